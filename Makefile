@@ -1,0 +1,30 @@
+PYTHON ?= python3
+BIN := .venv/bin
+# The MicroPython stubs replace the standard library's, so they are kept out of site-packages.
+STUBS := .venv/stubs
+READY := .venv/ready
+
+.PHONY: demo test lint format
+
+demo: $(READY)
+	$(BIN)/ucardio demo
+
+test: lint
+	$(BIN)/ucardio engines
+	$(BIN)/pytest -n auto --dist worksteal
+
+lint: $(READY)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/mypy --config-file firmware/mypy.ini
+
+format: $(READY)
+	$(BIN)/ruff check --fix-only .
+	$(BIN)/ruff format .
+
+$(READY): pyproject.toml
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet --editable '.[dev]'
+	$(BIN)/pip install --quiet --upgrade --target $(STUBS) micropython-rp2-stubs==1.29.0.post1
+	touch $@

@@ -1,0 +1,1 @@
+"""Fixed-point cardiac detectors for MicroPython. Import only the modules that you use."""

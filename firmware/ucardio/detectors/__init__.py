@@ -1,0 +1,1 @@
+"""One method a file: samples or beats in, events out, no I/O."""

@@ -1,0 +1,337 @@
+"""R peaks from one ECG lead, of either polarity and any size.
+
+`ecg_peaks` proposes peaks and this file judges them, oldest first. A peak that plainly repeats
+the learned beat is reported 0.3 s after it. A doubtful one waits up to 3 s to see what follows
+it, and learning takes 4.5 s. Heights are under 2**20, so a height times 512 is in range.
+"""
+
+from array import array
+
+from micropython import const
+
+from ucardio.clock import TIME_MASK, elapsed
+from ucardio.detectors.base import SignalDetector, require
+from ucardio.detectors.beats import LONGEST_INTERVAL_MS, BeatReporter
+from ucardio.detectors.ecg_peaks import CHUNK, RATE_HZ, SHAPE_LENGTH, Peak, PeakFinder
+from ucardio.dsp.shape import blend, likeness_q8
+from ucardio.events import FLAT, NOISE, ODD_SHAPE
+from ucardio.viper import zeros
+
+# Likeness to the template, of 256
+_ALIKE = const(218)
+_SAME = const(230)
+_TWIN = const(240)
+
+# Contrast with the surroundings, in 16ths
+_DISTINCT = const(32)
+_CLEAR = const(48)
+_ISOLATED = const(64)
+_LEARNING_CONTRAST = const(160)  # summed over the twins
+
+_REFRACTORY_MS = const(200)
+_STALE_MS = const(2100)  # with no convincing beat for this long, the template is in doubt
+_SUPPORT_MS = const(3000)
+_LEARNING_MS = const(4500)
+_LOST_MS = const(6000)
+_LONG_AGO_MS = const(30_000)
+
+_NOISY = const(102)  # noise over beat height, of 256
+
+# Verdicts
+_WAIT = const(0)
+_IGNORE = const(1)  # part of the last beat
+_REJECT = const(2)  # noise
+_ACCEPT = const(3)
+_CONVINCING = const(4)  # a beat on its own evidence
+
+
+class Ecg(SignalDetector):
+    """Emits BEAT at each R peak, and UNREADABLE after 3 s with none."""
+
+    def __init__(self, rate_mhz: int) -> None:
+        require("rate_mhz", rate_mhz, 100_000, 32_000_000)
+        super().__init__(rate_mhz, RATE_HZ, CHUNK, 36)
+        self._peaks = PeakFinder()
+        self._reporter = BeatReporter(self.events)
+        self._template = zeros("h", SHAPE_LENGTH)
+        self._shape = zeros("h", SHAPE_LENGTH)  # of the peak being judged
+        self._other = zeros("h", SHAPE_LENGTH)  # of a later one
+        self.reset()
+
+    def reset(self, start_ms: int = 0) -> None:
+        super().reset(start_ms)
+        self._reporter.reset()
+        self._level = 0  # height of a beat; 0 until one is learned
+        self._noise = 0  # height of a rejected peak
+        self._period_ms = 1000
+        self._sign = 1  # of the lobe that the template is centred on
+        self._edge_q8 = 0  # sharpness over height, of the learned beat
+        self._likeness = 0  # of the peak being judged
+        self._last_sharpness = 0
+        self._strangers = 0  # punctual beats in a row that were unlike the template
+        # Ages that saturate, not times that wrap.
+        self._now_ms = start_ms & TIME_MASK
+        self._since_beat_ms = self._since_convincing_ms = _LONG_AGO_MS
+        self._silence_ms = self._stirs = 0
+        self._ended = False
+
+    def _begin(self, time_ms: int) -> None:
+        self._peaks.begin(time_ms)
+        self._age((time_ms - self._now_ms) & TIME_MASK)
+        self._silence_ms = self._stirs = 0
+        self._ended = False
+
+    def _process(self, samples: "array[int]", count: int) -> None:
+        peaks = self._peaks
+        news = peaks.process(samples, count, self.probe)
+        if peaks.oldest is peaks.spare:
+            self._advance(peaks.settled_ms)
+        elif news or self._seen_past(peaks.oldest, _SUPPORT_MS):
+            self._judge_held_peaks()
+
+    def _end(self) -> None:
+        end_ms = self._peaks.newest_ms
+        self._peaks.end(self.probe)
+        self._ended = True
+        self._judge_held_peaks()
+        self._advance(end_ms)
+
+    def _lose(self, time_ms: int, reason: int) -> None:
+        self._reporter.lose(time_ms, reason)
+
+    # Time
+
+    def _advance(self, time_ms: int) -> None:
+        """Move on to a time before which every peak is judged, and report each 3 s of silence."""
+        step = elapsed(time_ms, self._now_ms)
+        if step <= 0:
+            return
+        self._age(step)
+        self._silence_ms += step
+        while self._silence_ms > LONGEST_INTERVAL_MS:
+            start_ms = (time_ms - self._silence_ms) & TIME_MASK
+            self._reporter.lose(start_ms, NOISE if self._stirs > 2 else FLAT)
+            self._silence_ms -= LONGEST_INTERVAL_MS
+            self._stirs = 0
+
+    def _age(self, step: int) -> None:
+        self._now_ms = (self._now_ms + step) & TIME_MASK
+        self._since_beat_ms += step
+        self._since_convincing_ms += step
+        if self._since_convincing_ms > _LONG_AGO_MS:
+            self._since_convincing_ms = _LONG_AGO_MS
+            self._since_beat_ms = min(self._since_beat_ms, _LONG_AGO_MS)
+
+    def _seen_past(self, peak: Peak, span_ms: int) -> bool:
+        """Whether every peak less than `span_ms` after this one has been found."""
+        return self._ended or elapsed(self._peaks.settled_ms, peak.time_ms) >= span_ms
+
+    # Judging
+
+    def _judge_held_peaks(self) -> None:
+        peaks = self._peaks
+        while (peak := peaks.oldest) is not peaks.spare:
+            self._advance(peak.time_ms)
+            verdict = self._judge(peak)
+            if verdict == _WAIT:
+                return
+            if self.probe:
+                self.probe.value("verdict", verdict)
+            if verdict >= _ACCEPT:
+                self._accept(peak, verdict)
+            elif verdict == _REJECT:
+                level = self._level
+                self._noise += ((peak.height if peak.height < level else level) - self._noise) >> 3
+                if 8 * peak.height >= level:
+                    self._stirs += 1
+            peaks.oldest = peak.next
+
+    def _judge(self, peak: Peak) -> int:
+        level = self._level
+        height = peak.height
+        since_beat = self._since_beat_ms
+        stale = self._since_convincing_ms > _STALE_MS
+        if since_beat < _REFRACTORY_MS:
+            return _IGNORE
+        blunt = 2 * peak.sharpness < self._last_sharpness and (
+            since_beat < 360 or (since_beat < 520 and 16 * since_beat < 7 * self._period_ms)
+        )
+        faint = 8 * height < level or (4 * height < 5 * self._noise and 2 * height < level)
+        if faint and not stale:
+            return _IGNORE if blunt else _REJECT
+
+        likeness = self._likeness = self._compare(peak, self._shape) if level else 0
+        if blunt and likeness < _SAME:
+            return _IGNORE  # a T wave
+        if stale:
+            familiar = likeness >= _SAME and self._fits(peak) and _close(height, level)
+            if not familiar:
+                if not self._seen_past(peak, _LEARNING_MS):
+                    return _WAIT
+                if self._learn(peak):
+                    return _CONVINCING
+                if faint or self._since_convincing_ms > _LOST_MS:
+                    return _REJECT
+        else:
+            familiar = likeness >= _ALIKE and self._fits(peak)
+
+        if (
+            familiar
+            and likeness >= _SAME
+            and 2 * height > level
+            and (8 * since_beat > 7 * self._period_ms or 256 * self._noise < _NOISY * level)
+        ):
+            return _CONVINCING
+        convincing = familiar or (not stale and self._stands_out(peak))
+        verdict = self._weigh(peak, convincing)
+        return _CONVINCING if convincing and verdict == _ACCEPT else verdict
+
+    def _weigh(self, peak: Peak, supported: bool) -> int:
+        """Judge a doubtful peak by whether the rhythm has a place for it.
+
+        It also needs a convincing peak within the next 3 s, unless it is one itself: that is
+        what stops beats at once when the ECG gives way to noise.
+        """
+        level = self._level
+        period = self._period_ms
+        until_strong = strong_merit = strong_likeness = rival = 0
+        later = peak.next
+        while not (supported and until_strong):
+            ahead = (later.time_ms - peak.time_ms) & TIME_MASK
+            if later is self._peaks.spare or ahead >= _SUPPORT_MS:
+                if not self._seen_past(peak, _SUPPORT_MS):
+                    return _WAIT
+                break
+            likeness = self._compare(later, self._other)
+            if not until_strong:
+                merit = self._merit(later, likeness)
+                if 2 * merit > level:
+                    until_strong = ahead
+                    strong_merit = merit
+                    strong_likeness = likeness
+                elif 5 * ahead < 3 * period:
+                    rival = max(rival, merit)
+            if (likeness >= _ALIKE and self._fits(later)) or self._stands_out(later):
+                supported = True
+            later = later.next
+
+        likeness = self._likeness
+        merit = self._merit(peak, likeness)
+        since_beat = self._since_beat_ms
+        until_strong = until_strong or _LONG_AGO_MS
+        span = since_beat + until_strong
+        if not supported or (until_strong < _REFRACTORY_MS and strong_merit > merit):
+            beat = False
+        elif 10 * span < 13 * period and 8 * since_beat < 7 * period:
+            # One too many for the rhythm: only on a clean signal, or if the next is the impostor.
+            clean = 256 * self._noise < _NOISY * level and peak.contrast_q4 > _CLEAR
+            beat = 2 * merit > level and (clean or strong_likeness < min(likeness, _ALIKE))
+        else:
+            # The best peak in a hole is a beat however small, as a search back would find.
+            hole = 8 * span > 13 * period and 5 * since_beat > 3 * period
+            fills = hole and 16 * until_strong > 7 * period and merit >= rival
+            beat = (fills and (2 * span < 7 * period or likeness >= _ALIKE)) or (
+                16 * merit > 5 * level + 2 * self._noise
+            )
+        return _ACCEPT if beat else _REJECT
+
+    def _compare(self, peak: Peak, shape: "array[int]") -> int:
+        self._peaks.copy_shape(peak, self._sign, shape)
+        return likeness_q8(self._template, shape, SHAPE_LENGTH)
+
+    def _fits(self, peak: Peak) -> bool:
+        height = peak.height
+        level = self._level
+        return peak.contrast_q4 >= _DISTINCT and 8 * height > 3 * level and 3 * height < 8 * level
+
+    def _stands_out(self, peak: Peak) -> bool:
+        return peak.contrast_q4 >= _ISOLATED and 8 * peak.height > 3 * self._level
+
+    def _merit(self, peak: Peak, likeness: int) -> int:
+        """The height, discounted for an unfamiliar shape as far as the signal is noisy."""
+        doubt_q8 = min(256, 512 * self._noise // self._level)
+        likeness = max(0, min(likeness, 256))
+        return peak.height * (256 - (doubt_q8 * (256 - (likeness * likeness >> 8)) >> 8)) >> 8
+
+    # Learning
+
+    def _learn(self, peak: Peak) -> bool:
+        """Take the peak as the beat if it recurs twice in 4.5 s, and is no P or T wave."""
+        edge_q8 = (peak.sharpness << 8) // peak.height
+        if peak.contrast_q4 < _DISTINCT or (
+            # Small, blunt and regular after beats have stopped: P waves in a heart block.
+            self._since_convincing_ms < _LONG_AGO_MS
+            and 3 * peak.height < self._level
+            and 4 * edge_q8 < 3 * self._edge_q8
+        ):
+            return False
+        peaks = self._peaks
+        peaks.copy_shape(peak, peak.sign, self._shape)
+        twins = rivals = sharper = span_ms = 0
+        contrast_q4 = peak.contrast_q4
+        later = peak.next
+        while later is not peaks.spare:
+            ahead = (later.time_ms - peak.time_ms) & TIME_MASK
+            if ahead >= _LEARNING_MS:
+                break
+            if 3 * later.height > 2 * peak.height:
+                rivals += 1
+                peaks.copy_shape(later, peak.sign, self._other)
+                if (
+                    _close(later.height, peak.height)
+                    and later.contrast_q4 >= _DISTINCT
+                    and likeness_q8(self._shape, self._other, SHAPE_LENGTH) >= _TWIN
+                ):
+                    twins += 1
+                    contrast_q4 += later.contrast_q4
+                    span_ms = ahead
+                elif later.sharpness > 2 * peak.sharpness:
+                    sharper += 1
+            later = later.next
+        if twins < 2 or 3 * twins < rivals or sharper > 1 or contrast_q4 < _LEARNING_CONTRAST:
+            return False
+        self._adopt(peak)
+        self._level = peak.height
+        self._noise = 0
+        self._period_ms = span_ms // twins
+        self._likeness = 256
+        return True
+
+    def _adopt(self, peak: Peak) -> None:
+        self._sign = peak.sign
+        self._edge_q8 = (peak.sharpness << 8) // peak.height
+        self._strangers = 0
+        self._peaks.copy_shape(peak, peak.sign, self._template)
+
+    def _accept(self, peak: Peak, verdict: int) -> None:
+        level = self._level
+        period = self._period_ms
+        since_beat = self._since_beat_ms
+        alike = self._likeness >= _ALIKE
+        # Familiar beats are all timed on one lobe, so that R and S of equal size cannot swap.
+        time_ms = self._peaks.crest_ms(peak, self._sign if alike else 0)
+        quality = min(2 * peak.contrast_q4 - _DISTINCT, 100 - 100 * self._noise // level)
+        self._reporter.beat(time_ms, peak.amplitude, max(quality, 0), 0 if alike else ODD_SHAPE)
+
+        punctual = 8 * since_beat > 7 * period
+        if alike:
+            blend(self._template, self._shape, SHAPE_LENGTH, 3)
+            if punctual:
+                self._strangers = 0
+        elif punctual and peak.contrast_q4 >= _ISOLATED:
+            self._strangers += 1
+            if self._strangers == 5:
+                self._adopt(peak)
+        # Limited steps, so that one artefact moves neither far.
+        self._level += (min(peak.height, level + (level >> 1)) - level) >> 3
+        if since_beat <= LONGEST_INTERVAL_MS:
+            self._period_ms += (min(since_beat, 2 * period) - period) >> 3
+        self._noise -= self._noise >> 5
+        self._last_sharpness = peak.sharpness
+        self._since_beat_ms = self._silence_ms = self._stirs = 0
+        if verdict == _CONVINCING:
+            self._since_convincing_ms = 0
+
+
+def _close(first: int, second: int) -> bool:
+    return 2 * first < 3 * second and 2 * second < 3 * first

@@ -1,0 +1,177 @@
+"""Heart rate and its variability from any beats, over a sliding window and over everything."""
+
+from array import array
+
+from micropython import const
+
+from ucardio.clock import TIME_MASK
+from ucardio.detectors.base import Detector, require
+from ucardio.dsp.moments import Moments
+from ucardio.dsp.wide import Wide
+from ucardio.events import (
+    BEAT,
+    FLAGS,
+    IMPRECISE,
+    INTERVAL_MS,
+    KIND,
+    LATE,
+    TIME_MS,
+    UNKNOWN,
+    EventQueue,
+)
+from ucardio.viper import zeros
+
+HRV_WINDOW = const(0x10)
+HRV_TOTAL = const(0x11)  # from `flush`
+# Values of both. Any but the counts can be UNKNOWN.
+NORMAL_INTERVALS = const(2)
+RATE_MILLI_BPM = const(3)
+SDNN_US = const(4)
+RMSSD_US = const(5)
+SDSD_US = const(6)
+NN50 = const(7)
+PNN50_MILLI_PERCENT = const(8)
+NN20 = const(9)
+PNN20_MILLI_PERCENT = const(10)
+
+# What an interval counts toward. Stored above it, in one halfword.
+_INTERVAL_MASK = const(0x0FFF)
+_RATE = const(0x1000)
+_NORMAL = const(0x2000)  # both of its beats are normal
+_PAIRED = const(0x4000)  # and so is the interval before it
+
+_MAX_BEATS_A_SECOND = const(5)
+
+_ratio = Wide()
+
+
+class _Tally:
+    """The sums behind the eight measures."""
+
+    def __init__(self) -> None:
+        self._all = Moments()
+        self._normal = Moments()
+        self._changes = Moments()
+        self.clear()
+
+    def clear(self) -> None:
+        self._all.clear()
+        self._normal.clear()
+        self._changes.clear()
+        self._nn50 = self._nn20 = 0
+
+    def add(self, entry: int, change: int, weight: int) -> None:
+        if entry & _RATE:
+            self._all.add(entry & _INTERVAL_MASK, weight)
+        if entry & _NORMAL:
+            self._normal.add(entry & _INTERVAL_MASK, weight)
+        if entry & _PAIRED:
+            self._changes.add(change, weight)
+            if abs(change) > 20:
+                self._nn20 += weight
+                if abs(change) > 50:
+                    self._nn50 += weight
+
+    def report(self, events: EventQueue, kind: int, time_ms: int) -> None:
+        normal = self._normal
+        changes = self._changes
+        events.put(
+            kind,
+            time_ms,
+            normal.count,
+            self._rate_milli_bpm() if self._all.count else UNKNOWN,
+            normal.deviation_milli() if normal.count > 1 else UNKNOWN,
+            changes.rms_milli() if changes.count else UNKNOWN,
+            changes.deviation_milli() if changes.count > 1 else UNKNOWN,
+            self._nn50,
+            self._milli_percent(self._nn50) if changes.count else UNKNOWN,
+            self._nn20,
+            self._milli_percent(self._nn20) if changes.count else UNKNOWN,
+        )
+
+    def _rate_milli_bpm(self) -> int:
+        _ratio.set(60_000_000)
+        _ratio.scale(1000)
+        _ratio.divide(self._all.mean_milli())
+        return _ratio.value()
+
+    def _milli_percent(self, count: int) -> int:
+        _ratio.set(count)
+        _ratio.scale(100_000)
+        _ratio.divide(self._normal.count)
+        return _ratio.value()
+
+
+class Hrv(Detector):
+    """Reports the last `window_s` seconds at the first beat of every `report_s`.
+
+    With `normal_only`, variability leaves out every interval that touches a flagged beat, and
+    the rate leaves out late ones.
+    """
+
+    def __init__(self, *, window_s: int = 60, report_s: int = 10, normal_only: bool = True) -> None:
+        super().__init__(2)
+        self._window_ms = 1000 * require("window_s", window_s, 10, 600)
+        self._report_ms = 1000 * require("report_s", report_s, 1, 600)
+        self._heeded_flags = -1 if require("normal_only", normal_only, 0, 1) else IMPRECISE
+        self._capacity = window_s * _MAX_BEATS_A_SECOND
+        self._times_ms = zeros("i", self._capacity)
+        self._entries = zeros("H", self._capacity)
+        self._changes = zeros("h", self._capacity)
+        self._window = _Tally()
+        self._total = _Tally()
+        self.reset()
+
+    def take(self, event: "array[int]") -> None:
+        if event[KIND] != BEAT:
+            return
+        time_ms = self._last_ms = event[TIME_MS]
+        interval = event[INTERVAL_MS]
+        entry = self._classify(interval, event[FLAGS] & self._heeded_flags)
+        change = interval - (self._last_entry & _INTERVAL_MASK)
+        self._last_entry = entry
+        self._total.add(entry, change, 1)
+        self._slide(time_ms, entry, change)
+        if self._reported_ms < 0:
+            self._reported_ms = time_ms
+        elif (time_ms - self._reported_ms) & TIME_MASK >= self._report_ms:
+            self._reported_ms = time_ms
+            self._window.report(self.events, HRV_WINDOW, time_ms)
+
+    def flush(self) -> None:
+        self._total.report(self.events, HRV_TOTAL, self._last_ms)
+
+    def reset(self, start_ms: int = 0) -> None:
+        super().reset(start_ms)
+        self._window.clear()
+        self._total.clear()
+        self._oldest = self._held = 0
+        self._last_entry = self._last_flags = 0
+        self._last_ms = start_ms & TIME_MASK
+        self._reported_ms = -1
+
+    def _classify(self, interval: int, flags: int) -> int:
+        entry = interval
+        if interval and not flags & LATE:
+            entry |= _RATE
+            # A late beat is itself sound, so the interval that it opens counts.
+            if not flags and not self._last_flags & ~LATE:
+                entry |= _NORMAL
+                if self._last_entry & _NORMAL:
+                    entry |= _PAIRED
+        self._last_flags = flags
+        return entry
+
+    def _slide(self, time_ms: int, entry: int, change: int) -> None:
+        while self._held == self._capacity or (
+            self._held and (time_ms - self._times_ms[self._oldest]) & TIME_MASK >= self._window_ms
+        ):
+            self._window.add(self._entries[self._oldest], self._changes[self._oldest], -1)
+            self._oldest = (self._oldest + 1) % self._capacity
+            self._held -= 1
+        slot = (self._oldest + self._held) % self._capacity
+        self._times_ms[slot] = time_ms
+        self._entries[slot] = entry
+        self._changes[slot] = change
+        self._held += 1
+        self._window.add(entry, change, 1)

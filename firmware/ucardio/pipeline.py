@@ -1,0 +1,73 @@
+"""One signal's detectors, run together: a lead, and followers that also take its events."""
+
+from array import array
+
+from ucardio.detectors.base import Detector, SignalDetector
+from ucardio.events import MISSING
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
+    from typing import Any
+
+
+def make_detector(name: str, rate_mhz: int, settings: "dict[str, Any]") -> Detector:
+    """Import a detector by name and construct it: "heart_sound" is heart_sound.HeartSound."""
+    class_name = "".join(word[0].upper() + word[1:] for word in name.split("_"))
+    module = __import__("ucardio.detectors." + name, None, None, [class_name])
+    kind: type[Any] = getattr(module, class_name)
+    arguments = (rate_mhz,) if issubclass(kind, SignalDetector) else ()
+    detector: Detector = kind(*arguments, **settings)
+    return detector
+
+
+class Pipeline:
+    """Feeds every detector, and hands each event to `emit` before any queue can fill.
+
+    Each detector's events come in order. How those of different detectors interleave depends on
+    the block sizes.
+    """
+
+    def __init__(self, detectors: "list[Detector]", emit: "Callable[[array[int]], object]") -> None:
+        self.detectors = detectors
+        self._lead = detectors[0]
+        self._followers = detectors[1:]
+        self._emit = emit
+
+    def feed(self, samples: "array[int]", count: int, first: int = 0) -> None:
+        lead = self._lead
+        end = first + count
+        while first < end:
+            step = end - first
+            if step > lead.step:
+                step = lead.step
+            lead.feed(samples, step, first)
+            for follower in self._followers:
+                follower.feed(samples, step, first)
+                if follower.events.waiting:
+                    self._drain(follower)
+            if lead.events.waiting:
+                self._drain(lead)
+            first += step
+
+    def gap(self, lost: int, reason: int = MISSING) -> None:
+        for detector in self.detectors:
+            detector.gap(lost, reason)
+            self._drain(detector)
+
+    def flush(self) -> None:
+        for detector in self.detectors:
+            detector.flush()
+            self._drain(detector)
+
+    def reset(self, start_ms: int = 0) -> None:
+        for detector in self.detectors:
+            detector.reset(start_ms)
+
+    def _drain(self, detector: Detector) -> None:
+        while (event := detector.events.get()) is not None:
+            self._emit(event)
+            if detector is self._lead:
+                for follower in self._followers:
+                    follower.take(event)
+                    self._drain(follower)

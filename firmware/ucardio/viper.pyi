@@ -1,0 +1,8 @@
+from array import array
+from typing import TypeAlias
+
+ptr8: TypeAlias = bytearray | memoryview
+ptr16: TypeAlias = array[int]
+ptr32: TypeAlias = array[int]
+
+def zeros(typecode: str, length: int) -> array[int]: ...

@@ -1,0 +1,61 @@
+"""Events, as the firmware numbers them."""
+
+from enum import IntEnum, IntFlag
+from typing import NamedTuple
+
+WIDTH = 12
+UNKNOWN = -1
+TIME_WRAP_MS = 1 << 29
+
+BEAT = 0x01
+UNREADABLE = 0x02
+
+
+class Flag(IntFlag):
+    PREMATURE = 1
+    ODD_SHAPE = 2
+    LATE = 4
+    IMPRECISE = 8
+
+
+class Reason(IntEnum):
+    MISSING = 1
+    FLAT = 2
+    NOISE = 3
+    CLIPPED = 4
+    MOVEMENT = 5
+    IRREGULAR = 6
+    ECTOPIC = 7
+    BREATHING = 8
+    TOO_SHORT = 9
+    OUT_OF_RANGE = 10
+    LEAD_OFF = 11
+    OVERFLOW = 12
+    BUS_ERROR = 13
+    NO_SENSOR = 14
+    LOST_FRAMES = 15
+
+
+class Event(NamedTuple):
+    """`values` may leave out trailing zeros."""
+
+    kind: int
+    time_ms: int
+    values: tuple[int, ...]
+
+    def words(self) -> tuple[int, ...]:
+        """The event as the firmware stores it."""
+        padding = (0,) * (WIDTH - 2 - len(self.values))
+        return (self.kind, self.time_ms % TIME_WRAP_MS, *self.values, *padding)
+
+
+class Beat(NamedTuple):
+    time_ms: int
+    interval_ms: int
+    amplitude: int
+    quality: int
+    flags: int
+
+
+def beats_in(events: list[Event]) -> list[Beat]:
+    return [Beat(event.time_ms, *event.values[:4]) for event in events if event.kind == BEAT]

@@ -1,0 +1,1 @@
+"""The `ucardio` command: builds the firmware, runs it on recordings and scores it."""

@@ -1,0 +1,3 @@
+from ucardio_host.cli import main
+
+main()

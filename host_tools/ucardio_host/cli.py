@@ -1,0 +1,41 @@
+"""The `ucardio` command. Each module of `commands` defines the command of its name."""
+
+import importlib
+import pkgutil
+import sys
+from typing import NoReturn
+
+import typer
+
+from ucardio_host import commands
+from ucardio_host.errors import FirmwareError, UserError
+
+app = typer.Typer(
+    help="Cardiac monitoring on MicroPython boards. Not a medical device.",
+    add_completion=False,
+    pretty_exceptions_enable=False,
+)
+for entry in pkgutil.iter_modules(commands.__path__):
+    app.command()(getattr(importlib.import_module(f"{commands.__name__}.{entry.name}"), entry.name))
+
+
+def main() -> NoReturn:
+    try:
+        sys.exit(app(sys.argv[1:] or ["--help"], standalone_mode=False))
+    except UserError as error:
+        _fail(str(error), 2)
+    except FirmwareError as error:
+        _fail(f"the firmware failed: {error}", 1)
+    except OSError as error:
+        _fail(f"{error.filename}: {error.strerror}" if error.filename else str(error), 2)
+    except typer.Abort:
+        sys.exit(130)
+    except Exception as error:
+        if not hasattr(error, "format_message"):  # typer does not export its usage errors' base
+            raise
+        _fail(f"{error.format_message()} See --help.", 2)
+
+
+def _fail(message: str, status: int) -> NoReturn:
+    commands.complain(message)
+    sys.exit(status)

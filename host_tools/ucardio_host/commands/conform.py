@@ -1,0 +1,45 @@
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ucardio_host import analysis, readers
+from ucardio_host.commands import ChannelOption, EngineOption, RateOption, SetOption, SignalOption
+from ucardio_host.conform import built_in_cases, first_difference
+from ucardio_host.engines import open_engine
+from ucardio_host.errors import UserError
+from ucardio_host.methods import Case
+from ucardio_host.settings import plan
+
+
+def conform(
+    files: Annotated[
+        list[Path] | None, typer.Argument(help="Recordings; by default, built-in synthetic cases.")
+    ] = None,
+    signal: SignalOption = None,
+    channel: ChannelOption = None,
+    rate: RateOption = None,
+    engine: EngineOption = None,
+    assignments: SetOption = None,
+) -> None:
+    """Compare the firmware with the reference, bit for bit. Exit status 1 on any difference."""
+    if engine == "reference":
+        raise UserError("the reference cannot check itself: use --engine unix, wasm or a port")
+    if assignments and not files:
+        raise UserError("the built-in cases have their own settings: give --set with a file")
+
+    def recorded_cases() -> Iterator[Case]:
+        for file in files or ():
+            kind, prepared = analysis.prepare(readers.read(file, rate), signal, channel or ())
+            yield Case(str(file), prepared.source, plan(kind, prepared, assignments or ()))
+
+    failures = 0
+    with open_engine(engine) as runner:
+        for case in recorded_cases() if files else built_in_cases():
+            difference = first_difference(runner, case)
+            failures += difference is not None
+            print(f"DIFFERS  {case.name}: {difference}" if difference else f"equal    {case.name}")
+    if failures:
+        raise typer.Exit(1)
+    print(f"Every event and stage on {runner.name} equals the reference's, with the heap locked.")

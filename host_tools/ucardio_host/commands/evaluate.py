@@ -1,0 +1,43 @@
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ucardio_host.commands import (
+    EngineOption,
+    JsonOption,
+    SetOption,
+    print_json,
+    print_lines,
+    print_table,
+)
+from ucardio_host.engines import open_engine
+from ucardio_host.errors import UserError
+from ucardio_host.evaluations import Trial, choose
+
+
+def evaluate(
+    folder: Annotated[Path, typer.Argument(help="A database with annotations.")],
+    method: Annotated[str | None, typer.Option(help="What to score, if not the usual.")] = None,
+    noise: Annotated[Path | None, typer.Option(help="A record to add, in scoring beats.")] = None,
+    snr_db: Annotated[float, typer.Option(help="The ECG's variance over the noise's.")] = 6,
+    engine: EngineOption = None,
+    assignments: SetOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Score the detectors against a database's annotations."""
+    if noise and method not in (None, "beats"):
+        raise UserError("--noise is for scoring ECG beats: leave it out, or use --method beats")
+    evaluations = choose(folder, "beats" if noise else method)
+    with open_engine(engine) as runner:
+        trial = Trial(folder, runner, assignments or (), noise, snr_db)
+        scored = {evaluation.name: evaluation.run(trial) for evaluation in evaluations}
+    if as_json:
+        print_json({name: asdict(scores) for name, scores in scored.items()})
+        return
+    for name, scores in scored.items():
+        print_table(scores.records)
+        print(f"\n{name}, all records")
+        print_lines((key.replace("_", " "), value) for key, value in scores.summary.items())
+        print()

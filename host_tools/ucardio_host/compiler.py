@@ -1,0 +1,91 @@
+"""Turns the device's sources into a tree that one kind of MicroPython can import."""
+
+import hashlib
+import importlib.metadata
+import re
+import shutil
+import subprocess
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+
+import mpy_cross
+
+from ucardio_host.errors import UserError
+from ucardio_host.paths import DEVICE_SOURCES, cache
+
+PORTABLE = "portable"
+MPY_VERSION = (6, 3)
+
+# In the order of MicroPython's own numbers.
+_ARCHITECTURES = (
+    PORTABLE, "x86", "x64", "armv6", "armv6m", "armv7m", "armv7em", "armv7emsp", "armv7emdp",
+    "xtensa", "xtensawin", "rv32imc",
+)  # fmt: skip
+_EMITTER = re.compile(r"^[ \t]*@micropython\.(viper|native)[ \t]*$", re.MULTILINE)
+
+
+def architecture_of(mpy: int) -> str:
+    """What a runtime with this `sys.implementation._mpy` can load."""
+    number = mpy >> 10 & 15
+    if (mpy & 255, mpy >> 8 & 3) != MPY_VERSION or number >= len(_ARCHITECTURES):
+        return PORTABLE
+    return _ARCHITECTURES[number]
+
+
+def portable(source: str) -> str:
+    """The same code as plain bytecode, with its line numbers kept."""
+    return _EMITTER.sub("", source)
+
+
+def compile_module(source: Path, name: str, architecture: str, tree: Path) -> Path:
+    """Write the module `name` ("ucardio/clock.py") into `tree`; return the file written."""
+    target = tree / name
+    target.parent.mkdir(parents=True, exist_ok=True)
+    if architecture == PORTABLE:
+        target.write_text(portable(source.read_text("utf-8")), "utf-8")
+        return target
+    target = target.with_suffix(".mpy")
+    command = [mpy_cross.mpy_cross, f"-march={architecture}", "-s", name, "-o", target, source]
+    done = subprocess.run(command, capture_output=True, text=True, check=False)
+    if done.returncode:
+        raise UserError(f"{source} does not compile: {' '.join(done.stderr.split())}")
+    return target
+
+
+def modules(sources: Path = DEVICE_SOURCES) -> dict[str, Path]:
+    """Every importable module's file, by its path on the device."""
+    found: dict[str, Path] = {}
+    for root, pattern in ((sources / "firmware", "*/**/*.py"), (sources, "boards/**/*.py")):
+        found |= {path.relative_to(root).as_posix(): path for path in sorted(root.glob(pattern))}
+    return found
+
+
+def library(architecture: str, sources: Path = DEVICE_SOURCES) -> Path:
+    """A tree of every module, built once for each state of the sources."""
+    files = modules(sources)
+    digest = hashlib.sha256(importlib.metadata.version("mpy-cross").encode())
+    for name, path in files.items():
+        digest.update(name.encode() + b"\0" + path.read_bytes() + b"\0")
+
+    def compile_all(tree: Path) -> None:
+        for name, path in files.items():
+            compile_module(path, name, architecture, tree)
+
+    return cached(f"{architecture}-{digest.hexdigest()[:16]}", compile_all)
+
+
+def cached(name: str, fill: Callable[[Path], None]) -> Path:
+    """A folder of the cache. It appears whole or not at all, even if two processes fill it."""
+    folder = cache() / name
+    if not folder.is_dir():
+        draft = Path(tempfile.mkdtemp(dir=folder.parent))
+        try:
+            fill(draft)
+            draft.rename(folder)
+        except OSError:
+            if not folder.is_dir():
+                raise
+        finally:
+            shutil.rmtree(draft, ignore_errors=True)
+    return folder

@@ -1,0 +1,34 @@
+"""The places where detectors can run, behind one interface."""
+
+import sys
+
+from ucardio_host.engines.base import Cost, Engine, Job, Run
+from ucardio_host.engines.reference import Reference
+from ucardio_host.engines.unix import Unix, find_command
+from ucardio_host.engines.wasm import Wasm
+from ucardio_host.errors import UserError
+
+__all__ = ["Cost", "Engine", "Job", "Reference", "Run", "Unix", "Wasm", "open_engine"]
+
+
+def open_engine(name: str | None = None) -> Engine:
+    """The engine or mpremote port of this name. By default `unix`, or `wasm` without it."""
+    if name is None and not find_command():
+        print("The unix port is not available here; using the wasm engine.", file=sys.stderr)
+        name = "wasm"
+    match name:
+        case None | "unix":
+            return Unix()
+        case "wasm":
+            return Wasm()
+        case "reference":
+            return Reference()
+        case "emulator":
+            from ucardio_host.engines.emulator import Emulator
+
+            return Emulator()
+        case port if "/" in port or port.upper().startswith("COM"):
+            from ucardio_host.engines.port import Port
+
+            return Port(port)
+    raise UserError(f"no engine is called {name}: use unix, wasm, reference, emulator or a port")

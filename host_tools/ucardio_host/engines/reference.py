@@ -1,0 +1,23 @@
+"""The numpy reference as an engine."""
+
+import time
+
+from ucardio_host.engines.base import Cost, Engine, Job, Run, by_family
+from ucardio_host.errors import UserError
+from ucardio_ref import pipeline
+from ucardio_ref.events import Event
+from ucardio_ref.settings import SettingError
+
+
+class Reference(Engine):
+    name = "reference"
+
+    def run(self, job: Job) -> Run:
+        began = time.perf_counter()
+        try:
+            events, stages = pipeline.run(job.source, job.detectors, job.probed)
+        except SettingError as error:
+            raise UserError(str(error)) from error
+        cost = Cost(round(1e6 * (time.perf_counter() - began)))
+        stored = [Event(words[0], words[1], words[2:]) for words in map(Event.words, events)]
+        return Run(by_family(stored), cost, stages)

@@ -1,0 +1,48 @@
+"""MicroPython's unix port: the viper code at full speed."""
+
+import importlib.util
+import shutil
+import sys
+from functools import cache
+from pathlib import Path
+
+from ucardio_host import compiler
+from ucardio_host.engines.micropython import MicroPython, OnLine, run_process
+from ucardio_host.errors import UserError
+from ucardio_host.paths import DEVICE_SOURCES
+
+
+def find_command() -> tuple[str, ...] | None:
+    if importlib.util.find_spec("micropython_unix"):
+        return (sys.executable, "-m", "micropython_unix")
+    found = shutil.which("micropython")
+    return (found,) if found else None
+
+
+@cache
+def _architecture(command: tuple[str, ...]) -> str:
+    ask = "import sys; print(getattr(sys.implementation, '_mpy', 0))"
+    return compiler.architecture_of(int(run_process([*command, "-c", ask], Path.cwd(), None)))
+
+
+class Unix(MicroPython):
+    name = "unix"
+
+    def __init__(self, sources: Path = DEVICE_SOURCES) -> None:
+        command = find_command()
+        if command is None:
+            raise UserError(
+                "MicroPython's unix port has no wheel for this machine: "
+                "put a `micropython` on PATH, or use --engine wasm"
+            )
+        self.architecture = _architecture(command)
+        self._command = command
+        self._library = compiler.library(self.architecture, sources)
+
+    def command(self, code: str) -> list[str]:
+        """The command line that runs this code, for a caller that needs the process itself."""
+        prelude = f"import sys; sys.path.insert(0, {str(self._library)!r})\n"
+        return [*self._command, "-X", "heapsize=8M", "-c", prelude + code]
+
+    def execute(self, code: str, folder: Path, on_line: OnLine = None) -> str:
+        return run_process(self.command(code), folder, on_line)

@@ -1,0 +1,17 @@
+"""Where the device's sources and the host's cache are."""
+
+import os
+from pathlib import Path
+
+_PACKAGE = Path(__file__).resolve().parent
+
+# The folder that holds firmware/ and boards/: inside an installed wheel, or else the checkout.
+DEVICE_SOURCES = _PACKAGE / "device" if (_PACKAGE / "device").is_dir() else _PACKAGE.parents[1]
+
+
+def cache() -> Path:
+    """Built trees and the WebAssembly runtime. It can be deleted at any time."""
+    default = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "ucardio"
+    folder = Path(os.environ.get("UCARDIO_CACHE") or default).resolve()
+    folder.mkdir(parents=True, exist_ok=True)
+    return folder

@@ -1,0 +1,110 @@
+"""A recording as a file gives it, and as the firmware takes it."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ucardio_host.errors import UserError
+from ucardio_ref.events import Reason
+from ucardio_ref.pipeline import Detectors
+from ucardio_ref.source import Source, Stretch
+
+Floats = NDArray[np.floating[Any]]
+
+LONGEST_S = 6 * 86_400  # event times wrap after 6.2 days
+_FULL_SCALE = 16_000  # leaves the tallest beats room in int16
+_SURVEYED = 2_000_000
+
+
+@dataclass(frozen=True)
+class Channel:
+    """Evenly spaced samples, NaN where they are missing. They are read only if they are used."""
+
+    name: str
+    unit: str | None
+    rate_hz: float | None
+    read: Callable[[], Floats]
+
+
+@dataclass(frozen=True)
+class Input:
+    """What the detectors are fed, and how their counts and times map back to the recording."""
+
+    source: Source
+    duration_s: float
+    rate_hz: float | None
+    unit: str | None = None
+    per_count: float = 1.0  # in `unit`
+    settings: Detectors = field(default_factory=dict)  # that the recording implies
+    seconds: Callable[[float], float] = lambda time_ms: time_ms / 1000
+    extras: dict[str, Any] = field(default_factory=dict)  # more keys for the result
+
+    @classmethod
+    def of(cls, source: Source, unit: str | None = None, per_count: float = 1.0) -> "Input":
+        frames = sum(len(stretch.samples) + stretch.lost for stretch in source.stretches)
+        rate_hz = source.rate_mhz / 1000
+        return cls(source, frames / rate_hz, rate_hz, unit, per_count)
+
+
+@dataclass(frozen=True)
+class Recording:
+    name: str
+    channels: list[Channel]
+    signal: str | None = None  # if the format itself says
+    device_input: Input | None = None  # a device's own counts, to be replayed unchanged
+
+
+def rate_of(channels: Sequence[Channel]) -> float:
+    rates = {channel.rate_hz for channel in channels}
+    if len(rates) > 1:
+        raise UserError("the channels differ in sample rate: choose others with --channel")
+    if (rate_hz := rates.pop()) is None:
+        raise UserError("the file does not give its sample rate: say it with --rate HZ")
+    return rate_hz
+
+
+def digitise(values: Floats, rate_hz: float, unit: str | None = None, finest: float = 0.0) -> Input:
+    """Centre samples shaped (n,) or (n, channels), and scale them all alike to int16.
+
+    A count is never less than `finest`, so that the noise of a flat line is not blown up.
+    """
+    if len(values) > LONGEST_S * rate_hz:
+        raise UserError(f"the recording is over {LONGEST_S // 86_400} days long: split it")
+    present = np.asarray(np.isfinite(values).reshape(len(values), -1).all(axis=1))
+    counts = np.zeros(values.shape, np.int16)
+    per_count = finest or 1.0
+    if present.any():
+        stride = len(values) // _SURVEYED + 1
+        survey = values[::stride][present[::stride]] if present[::stride].any() else values[present]
+        centre = np.median(survey, axis=0)
+        per_count = _count_size(float(np.quantile(abs(survey - centre), 0.999)), finest)
+        for start in range(0, len(values), _SURVEYED):  # in parts, to bound the temporaries
+            part = slice(start, start + _SURVEYED)
+            with np.errstate(over="ignore"):
+                scaled = np.nan_to_num((values[part] - centre) / per_count)
+            counts[part] = np.rint(scaled.clip(-32767, 32767))
+    return Input.of(Source(round(1000 * rate_hz), split_at_gaps(counts, present)), unit, per_count)
+
+
+def split_at_gaps(counts: NDArray[np.int16], present: NDArray[np.bool_]) -> list[Stretch]:
+    changes = np.flatnonzero(present[1:] != present[:-1]) + 1
+    edges = [0, *changes.tolist(), len(present)]
+    if not present[0]:
+        edges.insert(0, 0)
+    edges.append(len(present))
+    return [
+        Stretch(counts[start:end], resume - end, Reason.MISSING if resume > end else None)
+        for start, end, resume in zip(edges[::2], edges[1::2], edges[2::2], strict=False)
+    ]
+
+
+def _count_size(reach: float, finest: float) -> float:
+    """`finest` times a power of two, so that scaling a recording changes little but the unit."""
+    base = finest or 1.0
+    if not 0 < reach < math.inf:
+        return base
+    return max(finest, base * 2.0 ** math.ceil(math.log2(reach / _FULL_SCALE / base)))

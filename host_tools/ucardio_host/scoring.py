@@ -1,0 +1,51 @@
+"""Found beats against true ones."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ucardio_host.recording import Floats
+
+
+@dataclass(frozen=True)
+class Match:
+    """Indices of the pairs, and how many beats there were on each side."""
+
+    true_indices: list[int]
+    found_indices: list[int]
+    offsets_s: Floats
+    true: int
+    found: int
+
+    @property
+    def hits(self) -> int:
+        return len(self.offsets_s)
+
+    @property
+    def f1(self) -> float:
+        return f1(self.hits, self.true, self.found)
+
+    @property
+    def jitter_ms(self) -> float | None:
+        return 1000 * float(np.std(self.offsets_s)) if self.hits else None
+
+
+def f1(hits: int, true: int, found: int) -> float:
+    return 2 * hits / (true + found) if true + found else 1.0
+
+
+def match(true_s: Floats, found_s: Floats, tolerance_s: float = 0.15) -> Match:
+    """Pair sorted times one to one, the closest pairs first."""
+    lows = found_s.searchsorted(true_s - tolerance_s).tolist()
+    highs = found_s.searchsorted(true_s + tolerance_s, side="right").tolist()
+    near = [(i, j) for i, span in enumerate(zip(lows, highs, strict=True)) for j in range(*span)]
+    partner: dict[int, int] = {}
+    taken = set()
+    for i, j in sorted(near, key=lambda pair: abs(found_s[pair[1]] - true_s[pair[0]])):
+        if i not in partner and j not in taken:
+            partner[i] = j
+            taken.add(j)
+    true_indices = sorted(partner)
+    found_indices = [partner[i] for i in true_indices]
+    offsets_s = found_s[found_indices] - true_s[true_indices]
+    return Match(true_indices, found_indices, offsets_s, len(true_s), len(found_s))
