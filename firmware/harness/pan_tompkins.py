@@ -4,7 +4,7 @@ import math
 from array import array
 
 from ucardio.detectors.base import Detector
-from ucardio.events import BEAT
+from ucardio.events import BEAT, EventQueue
 
 
 class _Biquad:
@@ -30,7 +30,7 @@ class PanTompkins(Detector):
     """5 to 15 Hz band, derivative, square, 150 ms mean, two adaptive levels and a search back."""
 
     def __init__(self, rate_mhz: int) -> None:
-        super().__init__(64)
+        super().__init__(EventQueue(8))
         self._rate_hz = rate_hz = rate_mhz / 1000
         self._high_pass = _Biquad(5, rate_hz, True)
         self._low_pass = _Biquad(15, rate_hz, False)

@@ -141,15 +141,17 @@ class _Player:
 
     def _feed(self, pipeline: "Pipeline", end: int) -> None:
         samples = self._samples
+        ticks_us = time.ticks_us
         first = 0
         if not self._locked:
             micropython.heap_unlock()
         while first < end:
             count = min(end - first, self._blocks[self._turn])
             self._turn = (self._turn + 1) % len(self._blocks)
-            began = time.ticks_us()
+            began = ticks_us()
             pipeline.feed(samples, count, first)
-            spent_us = time.ticks_diff(time.ticks_us(), began)
+            ended = ticks_us()
+            spent_us = time.ticks_diff(ended, began)
             self.worst_us = max(self.worst_us, spent_us)
             self.total_us += spent_us
             first += count
@@ -164,6 +166,11 @@ def _discard(event: "array[int]") -> None:
     pass
 
 
+def _heap_in_use() -> int:
+    gc.collect()
+    return gc.mem_alloc()
+
+
 def _construct(name: str, rate_mhz: int, settings: "dict[str, Any]") -> "Detector":
     if name == "pan_tompkins":
         from harness.pan_tompkins import PanTompkins
@@ -175,18 +182,22 @@ def _construct(name: str, rate_mhz: int, settings: "dict[str, Any]") -> "Detecto
 
 
 def _run(job: "dict[str, Any]", player: _Player, output: _Output) -> "dict[str, Any]":
-    gc.collect()
-    heap_before = gc.mem_alloc()
-    from ucardio.pipeline import Pipeline
+    before = _heap_in_use()
+    for name, _ in job["detectors"]:
+        __import__(
+            "harness.pan_tompkins" if name == "pan_tompkins" else "ucardio.detectors." + name
+        )
+    code_bytes = _heap_in_use() - before
+    from ucardio.pipeline import Pipeline  # not counted: a detector works without it
 
+    before = _heap_in_use()
     try:
         detectors = [_construct(name, job["rate_mhz"], chosen) for name, chosen in job["detectors"]]
     except ValueError as error:
         return {"refused": str(error)}
+    heap_bytes = code_bytes + _heap_in_use() - before
     pipeline = Pipeline(detectors, _discard if job["timed"] else output.event)
     pipeline.reset(job["start_ms"])
-    gc.collect()
-    heap_bytes = gc.mem_alloc() - heap_before
 
     probes: list[_Probe] = []
     if job["probed"]:

@@ -1,11 +1,13 @@
 """Event time: milliseconds that wrap at 2**29 (6.2 days), so that sums stay small integers."""
 
+import micropython
 from micropython import const
 
 TIME_MASK = const(0x1FFFFFFF)
 _HALF_RANGE = const(0x10000000)
 
 
+@micropython.viper
 def elapsed(later_ms: int, earlier_ms: int) -> int:
     """The signed difference of two times that are less than 3.1 days apart."""
     return ((later_ms - earlier_ms + _HALF_RANGE) & TIME_MASK) - _HALF_RANGE

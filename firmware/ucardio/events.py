@@ -6,9 +6,10 @@ kind. Stored logs hold these numbers, so they are only ever added to.
 
 from array import array
 
+import micropython
 from micropython import const
 
-from ucardio.viper import zeros
+from ucardio.viper import bind, ptr32, zeros
 
 WIDTH = const(12)
 KIND = const(0)
@@ -21,6 +22,7 @@ INTERVAL_MS = const(2)  # since the last beat; 0 if there was none or a gap lies
 AMPLITUDE = const(3)  # in the detector's own counts; 0 if it has none
 QUALITY = const(4)  # 0 to 100
 FLAGS = const(5)
+BEAT_WIDTH = const(6)
 
 UNREADABLE = const(0x02)  # from its time until the next beat
 REASON = const(2)
@@ -49,12 +51,26 @@ NO_SENSOR = const(14)
 LOST_FRAMES = const(15)
 
 
-class EventQueue:
-    """A bounded first-in, first-out queue. When full it counts new events in `dropped`."""
+@micropython.viper
+def _copy(target: ptr32, to: int, source: ptr32, start: int, count: int) -> object:
+    while count:
+        count -= 1
+        target[to + count] = source[start + count]
 
-    def __init__(self, capacity: int) -> None:
-        self._slots = [zeros("i", WIDTH) for _ in range(capacity)]
+
+class EventQueue:
+    """A bounded first-in, first-out queue. When full it counts new events in `dropped`.
+
+    It keeps the first `width` words of each event, and the others read 0.
+    """
+
+    def __init__(self, capacity: int, width: int = WIDTH) -> None:
+        self._ring = zeros("i", capacity * width)
+        self._event = zeros("i", WIDTH)
+        self._new = zeros("i", WIDTH)
         self._capacity = capacity
+        self._width = width
+        bind(self, "put get")
         self.clear()
 
     def clear(self) -> None:
@@ -68,29 +84,26 @@ class EventQueue:
         f: int = 0, g: int = 0, h: int = 0, i: int = 0, j: int = 0,
     ) -> None:  # fmt: skip
         """Add an event. The values are spelled out because `*values` would allocate."""
-        if self.waiting == self._capacity:
+        waiting = self.waiting
+        if waiting == self._capacity:
             self.dropped = min(self.dropped + 1, 0x1FFFFFFF)
             return
-        event = self._slots[(self._oldest + self.waiting) % self._capacity]
-        self.waiting += 1
-        event[KIND] = kind
-        event[TIME_MS] = time_ms
-        event[2] = a
-        event[3] = b
-        event[4] = c
-        event[5] = d
-        event[6] = e
-        event[7] = f
-        event[8] = g
-        event[9] = h
-        event[10] = i
-        event[11] = j
+        self.waiting = waiting + 1
+        new = self._new
+        width = self._width
+        new[KIND], new[TIME_MS], new[2] = kind, time_ms, a
+        new[3], new[4], new[5] = b, c, d
+        if width > BEAT_WIDTH:
+            new[6], new[7], new[8] = e, f, g
+            new[9], new[10], new[11] = h, i, j
+        _copy(self._ring, (self._oldest + waiting) % self._capacity * width, new, 0, width)
 
     def get(self) -> "array[int] | None":
-        """The oldest event, or None. It is the queue's own, and valid until the next `put`."""
+        """The oldest event, or None. It is the queue's own, and valid until the next `get`."""
         if not self.waiting:
             return None
-        event = self._slots[self._oldest]
-        self._oldest = (self._oldest + 1) % self._capacity
+        oldest = self._oldest
+        self._oldest = (oldest + 1) % self._capacity
         self.waiting -= 1
-        return event
+        _copy(self._event, 0, self._ring, oldest * self._width, self._width)
+        return self._event

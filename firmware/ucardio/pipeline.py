@@ -4,6 +4,7 @@ from array import array
 
 from ucardio.detectors.base import Detector, SignalDetector
 from ucardio.events import MISSING
+from ucardio.viper import bind
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -30,25 +31,27 @@ class Pipeline:
 
     def __init__(self, detectors: "list[Detector]", emit: "Callable[[array[int]], object]") -> None:
         self.detectors = detectors
-        self._lead = detectors[0]
+        self._lead = lead = detectors[0]
+        self._step, self._feed_lead, self._lead_events = lead.step, lead.feed, lead.events
         self._followers = detectors[1:]
+        # Those that follow the samples too, and not only the events.
+        self._samplers = [d for d in self._followers if type(d).feed is not Detector.feed]
         self._emit = emit
+        bind(self, "feed _drain")
 
     def feed(self, samples: "array[int]", count: int, first: int = 0) -> None:
-        lead = self._lead
-        end = first + count
-        while first < end:
-            step = end - first
-            if step > lead.step:
-                step = lead.step
-            lead.feed(samples, step, first)
-            for follower in self._followers:
-                follower.feed(samples, step, first)
+        while count > (step := self._step):
+            self.feed(samples, step, first)
+            first += step
+            count -= step
+        self._feed_lead(samples, count, first)
+        if self._samplers:
+            for follower in self._samplers:
+                follower.feed(samples, count, first)
                 if follower.events.waiting:
                     self._drain(follower)
-            if lead.events.waiting:
-                self._drain(lead)
-            first += step
+        if self._lead_events.waiting:
+            self._drain(self._lead)
 
     def gap(self, lost: int, reason: int = MISSING) -> None:
         for detector in self.detectors:
@@ -65,9 +68,11 @@ class Pipeline:
             detector.reset(start_ms)
 
     def _drain(self, detector: Detector) -> None:
-        while (event := detector.events.get()) is not None:
+        events = detector.events
+        while events.waiting and (event := events.get()):
             self._emit(event)
             if detector is self._lead:
                 for follower in self._followers:
                     follower.take(event)
-                    self._drain(follower)
+                    if follower.events.waiting:
+                        self._drain(follower)

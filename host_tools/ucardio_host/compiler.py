@@ -46,7 +46,10 @@ def compile_module(source: Path, name: str, architecture: str, tree: Path) -> Pa
         target.write_text(portable(source.read_text("utf-8")), "utf-8")
         return target
     target = target.with_suffix(".mpy")
-    command = [mpy_cross.mpy_cross, f"-march={architecture}", "-s", name, "-o", target, source]
+    options = [f"-march={architecture}", "-s", name]
+    if architecture not in ("x86", "x64"):
+        options.append("-O3")  # drops line numbers, which on a board take heap
+    command = [mpy_cross.mpy_cross, *options, "-o", target, source]
     done = subprocess.run(command, capture_output=True, text=True, check=False)
     if done.returncode:
         raise UserError(f"{source} does not compile: {' '.join(done.stderr.split())}")
@@ -65,6 +68,7 @@ def library(architecture: str, sources: Path = DEVICE_SOURCES) -> Path:
     """A tree of every module, built once for each state of the sources."""
     files = modules(sources)
     digest = hashlib.sha256(importlib.metadata.version("mpy-cross").encode())
+    digest.update(Path(__file__).read_bytes())
     for name, path in files.items():
         digest.update(name.encode() + b"\0" + path.read_bytes() + b"\0")
 

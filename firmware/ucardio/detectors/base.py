@@ -1,10 +1,12 @@
 """The shape that every detector has."""
 
 from array import array
+from builtins import len
 
 from ucardio.clock import SampleClock
-from ucardio.dsp.resample import Resampler
+from ucardio.dsp.resample import ROOM, Resampler, resample
 from ucardio.events import MISSING, EventQueue
+from ucardio.viper import bind
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -38,10 +40,10 @@ class Detector:
     A subclass overrides what it uses, and its constructor ends with `self.reset()`.
     """
 
-    def __init__(self, queue_length: int) -> None:
-        self.events = EventQueue(queue_length)
+    def __init__(self, queue: EventQueue) -> None:
+        self.events = queue
         self.probe: Probe | None = None
-        self.step = queue_length // 2  # frames that one `feed` takes with no risk to the queue
+        self.step = 32  # frames that one `feed` takes with no risk to the queue
 
     def feed(self, samples: "array[int]", count: int, first: int = 0) -> None:
         """Take `count` frames of interleaved int16 samples, from frame `first`."""
@@ -64,37 +66,27 @@ class SignalDetector(Detector):
     """A detector that works on samples at its own fixed rate.
 
     Its input is a series of unbroken stretches. A subclass sees each as `_begin`, any number of
-    `_process`, and `_end`.
+    `_process`, and `_end`. Samples are gathered into batches, because on a board a line of
+    bytecode costs as much as filtering a sample. A batch adds its length to the delay.
     """
 
     def __init__(
-        self, rate_mhz: int, internal_hz: int, chunk: int, queue_length: int, channels: int = 1
+        self, rate_mhz: int, internal_hz: int, batch: int, queue: EventQueue, channels: int = 1
     ) -> None:
-        super().__init__(queue_length)
+        super().__init__(queue)
         self._clock = SampleClock(rate_mhz)
-        self._resampler = Resampler(rate_mhz, internal_hz, chunk, channels)
+        self._resampler = resampler = Resampler(rate_mhz, internal_hz, batch, channels)
+        self._gathering = resampler.state
+        self._batch = resampler.output
+        self._collect = resampler.collect
+        self._advance_clock = self._clock.advance
         self._channels = channels
-        self._in_stretch = False
-        self.step = self._resampler.step
+        self.step = resampler.step
+        bind(self, "feed _overflow _process _close_batch")
 
     def feed(self, samples: "array[int]", count: int, first: int = 0) -> None:
-        if count < 0 or first < 0 or (first + count) * self._channels > len(samples):
-            raise ValueError("count exceeds the buffer")  # viper would read past its end
-        resampler = self._resampler
-        while count:
-            if not self._in_stretch:
-                self._in_stretch = True
-                resampler.restart()
-                self._begin(self._clock.now_ms())
-            step = count if count < self.step else self.step
-            made = resampler.process(samples, step, first)
-            self._clock.advance(step)
-            if made:
-                if self.probe:
-                    self.probe.block("resampled", resampler.output, 0, made * self._channels)
-                self._process(resampler.output, made)
-            first += step
-            count -= step
+        if not resample(samples, len(samples), first, count, self._gathering, self._batch):
+            self._overflow(samples, count, first)
 
     def gap(self, lost: int, reason: int = MISSING) -> None:
         self._close_stretch()
@@ -107,10 +99,37 @@ class SignalDetector(Detector):
     def reset(self, start_ms: int = 0) -> None:
         super().reset(start_ms)
         self._clock.reset(start_ms)
+        self._gathering[ROOM] = 0
         self._in_stretch = False
+
+    def _overflow(self, samples: "array[int]", count: int, first: int) -> None:
+        """Take a block that the open batch, if there is one, has no room for."""
+        length = len(samples)
+        if (count | first) < 0 or (first + count) * self._channels > length:
+            raise ValueError("count exceeds the buffer")
+        state = self._gathering
+        if count and not self._in_stretch:
+            self._in_stretch = True
+            self._resampler.restart()
+            self._begin(self._clock.now_ms())
+        while count > (room := state[ROOM]):
+            resample(samples, length, first, room, state, self._batch)
+            first += room
+            count -= room
+            self._close_batch(self.step)
+        resample(samples, length, first, count, state, self._batch)
+
+    def _close_batch(self, frames: int) -> None:
+        self._advance_clock(frames)
+        if made := self._collect():
+            if self.probe:
+                self.probe.block("resampled", self._batch, 0, made * self._channels)
+            self._process(self._batch, made)
 
     def _close_stretch(self) -> None:
         if self._in_stretch:
+            self._close_batch(self.step - self._gathering[ROOM])
+            self._gathering[ROOM] = 0
             self._in_stretch = False
             self._end()
 
@@ -118,7 +137,7 @@ class SignalDetector(Detector):
         """A stretch begins, and its first internal sample has this time."""
 
     def _process(self, samples: "array[int]", count: int) -> None:
-        """Take 1 to `chunk` frames at the internal rate."""
+        """Take 1 to `batch` frames at the internal rate."""
 
     def _end(self) -> None:
         """The stretch ends."""

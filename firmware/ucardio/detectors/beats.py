@@ -1,11 +1,53 @@
 """What every beat source shares: intervals, the premature and late flags, unreadable spans."""
 
+import micropython
 from micropython import const
 
 from ucardio.clock import TIME_MASK
 from ucardio.events import BEAT, LATE, PREMATURE, UNREADABLE, EventQueue
+from ucardio.viper import bind, ptr32, zeros
 
 LONGEST_INTERVAL_MS = const(3000)
+
+
+# Slots of the rhythm
+_TYPICAL_MS = const(0)  # 0 after a break
+_NORMAL_MS = const(1)  # the last interval if it was normal, or else the typical one
+_SPREAD_MS = const(2)  # mean change between normal intervals
+_LAST_FLAG = const(3)
+
+
+@micropython.viper
+def _timing_flag(interval: int, rhythm: ptr32) -> int:
+    """PREMATURE, LATE or 0. No value stored is negative or over 3000."""
+    typical = rhythm[_TYPICAL_MS]
+    normal = rhythm[_NORMAL_MS]
+    spread = rhythm[_SPREAD_MS]
+    after_premature = rhythm[_LAST_FLAG] & int(PREMATURE)
+    if not typical:
+        typical = normal = interval
+        spread = interval >> 4
+        after_premature = 0
+    # 12.5 % early stands out in a steady rhythm; a lively one needs up to 20 %.
+    early = (typical if typical < normal else normal) - interval
+    flag = 0
+    if 8 * early > typical and (early > 4 * spread or 5 * early > typical):
+        flag = int(PREMATURE)
+    elif 4 * interval > 7 * typical and not after_premature:
+        flag = int(LATE)
+    typical += ((interval - typical if interval < 2 * typical else typical) + 4) >> 3
+    if flag | after_premature:
+        normal = typical
+    else:
+        spread += (
+            (interval - normal if interval > normal else normal - interval) - spread + 8
+        ) >> 4
+        normal = interval
+    rhythm[_TYPICAL_MS] = typical
+    rhythm[_NORMAL_MS] = normal
+    rhythm[_SPREAD_MS] = spread
+    rhythm[_LAST_FLAG] = flag
+    return flag
 
 
 class BeatReporter:
@@ -13,23 +55,21 @@ class BeatReporter:
 
     def __init__(self, events: EventQueue) -> None:
         self._events = events
+        self._rhythm = zeros("i", 4)
+        bind(self, "beat")
         self.reset()
 
     def reset(self) -> None:
         self._last_ms = -1
         self._reason = 0
-        self._typical_ms = 0
-        self._normal_ms = 0  # the last interval if it was normal, or else the typical one
-        self._spread_ms = 0  # mean change between normal intervals
-        self._after_premature = False
 
     def beat(self, time_ms: int, amplitude: int, quality: int, flags: int = 0) -> None:
         interval = (time_ms - self._last_ms) & TIME_MASK
         if self._last_ms < 0 or not 0 < interval <= LONGEST_INTERVAL_MS:
             interval = 0
-            self._typical_ms = 0
+            self._rhythm[_TYPICAL_MS] = 0
         else:
-            flags |= self._timing_flag(interval)
+            flags |= _timing_flag(interval, self._rhythm)
         self._last_ms = time_ms
         self._reason = 0
         self._events.put(BEAT, time_ms, interval, amplitude, quality, flags)
@@ -40,25 +80,3 @@ class BeatReporter:
         if reason != self._reason:
             self._reason = reason
             self._events.put(UNREADABLE, time_ms, reason)
-
-    def _timing_flag(self, interval: int) -> int:
-        if not self._typical_ms:
-            self._typical_ms = self._normal_ms = interval
-            self._spread_ms = interval >> 4
-            self._after_premature = False
-        typical = self._typical_ms
-        # 12.5 % early stands out in a steady rhythm; a lively one needs up to 20 %.
-        margin = max(typical >> 3, min(4 * self._spread_ms, typical // 5))
-        flag = 0
-        if interval < min(typical, self._normal_ms) - margin:
-            flag = PREMATURE
-        elif 4 * interval > 7 * typical and not self._after_premature:
-            flag = LATE
-        self._typical_ms += (min(interval, 2 * typical) - typical + 4) >> 3
-        if flag or self._after_premature:
-            self._normal_ms = self._typical_ms
-        else:
-            self._spread_ms += (abs(interval - self._normal_ms) - self._spread_ms + 8) >> 4
-            self._normal_ms = interval
-        self._after_premature = flag == PREMATURE
-        return flag

@@ -1,21 +1,22 @@
 """R peaks from one ECG lead, of either polarity and any size.
 
 `ecg_peaks` proposes peaks and this file judges them, oldest first. A peak that plainly repeats
-the learned beat is reported 0.3 s after it. A doubtful one waits up to 3 s to see what follows
-it, and learning takes 4.5 s. Heights are under 2**20, so a height times 512 is in range.
+the learned beat is reported 0.3 to 0.8 s after it. A doubtful one waits up to 3 s to see what
+follows it, and learning takes 4.5 s. Heights are under 2**20, so a height times 512 is in range.
 """
 
 from array import array
+from builtins import abs, max, min
 
 from micropython import const
 
 from ucardio.clock import TIME_MASK, elapsed
 from ucardio.detectors.base import SignalDetector, require
 from ucardio.detectors.beats import LONGEST_INTERVAL_MS, BeatReporter
-from ucardio.detectors.ecg_peaks import CHUNK, RATE_HZ, SHAPE_LENGTH, Peak, PeakFinder
+from ucardio.detectors.ecg_peaks import BATCH, RATE_HZ, SHAPE_LENGTH, Peak, PeakFinder
 from ucardio.dsp.shape import blend, likeness_q8
-from ucardio.events import FLAT, NOISE, ODD_SHAPE
-from ucardio.viper import zeros
+from ucardio.events import BEAT_WIDTH, FLAT, NOISE, ODD_SHAPE, EventQueue
+from ucardio.viper import bind, zeros
 
 # Likeness to the template, of 256
 _ALIKE = const(218)
@@ -50,12 +51,13 @@ class Ecg(SignalDetector):
 
     def __init__(self, rate_mhz: int) -> None:
         require("rate_mhz", rate_mhz, 100_000, 32_000_000)
-        super().__init__(rate_mhz, RATE_HZ, CHUNK, 36)
+        super().__init__(rate_mhz, RATE_HZ, BATCH, EventQueue(30, BEAT_WIDTH))
         self._peaks = PeakFinder()
         self._reporter = BeatReporter(self.events)
         self._template = zeros("h", SHAPE_LENGTH)
         self._shape = zeros("h", SHAPE_LENGTH)  # of the peak being judged
         self._other = zeros("h", SHAPE_LENGTH)  # of a later one
+        bind(self, "_advance _age _judge_held_peaks _judge _compare _fits _accept")
         self.reset()
 
     def reset(self, start_ms: int = 0) -> None:
@@ -91,7 +93,7 @@ class Ecg(SignalDetector):
 
     def _end(self) -> None:
         end_ms = self._peaks.newest_ms
-        self._peaks.end(self.probe)
+        self._peaks.end(self._batch, self.probe)
         self._ended = True
         self._judge_held_peaks()
         self._advance(end_ms)
@@ -266,7 +268,7 @@ class Ecg(SignalDetector):
         ):
             return False
         peaks = self._peaks
-        peaks.copy_shape(peak, peak.sign, self._shape)
+        peaks.copy_shape(peak, peak.sign(), self._shape)
         twins = rivals = sharper = span_ms = 0
         contrast_q4 = peak.contrast_q4
         later = peak.next
@@ -276,7 +278,7 @@ class Ecg(SignalDetector):
                 break
             if 3 * later.height > 2 * peak.height:
                 rivals += 1
-                peaks.copy_shape(later, peak.sign, self._other)
+                peaks.copy_shape(later, peak.sign(), self._other)
                 if (
                     _close(later.height, peak.height)
                     and later.contrast_q4 >= _DISTINCT
@@ -298,10 +300,10 @@ class Ecg(SignalDetector):
         return True
 
     def _adopt(self, peak: Peak) -> None:
-        self._sign = peak.sign
+        self._sign = peak.sign()
         self._edge_q8 = (peak.sharpness << 8) // peak.height
         self._strangers = 0
-        self._peaks.copy_shape(peak, peak.sign, self._template)
+        self._peaks.copy_shape(peak, peak.sign(), self._template)
 
     def _accept(self, peak: Peak, verdict: int) -> None:
         level = self._level
@@ -311,7 +313,7 @@ class Ecg(SignalDetector):
         # Familiar beats are all timed on one lobe, so that R and S of equal size cannot swap.
         time_ms = self._peaks.crest_ms(peak, self._sign if alike else 0)
         quality = min(2 * peak.contrast_q4 - _DISTINCT, 100 - 100 * self._noise // level)
-        self._reporter.beat(time_ms, peak.amplitude, max(quality, 0), 0 if alike else ODD_SHAPE)
+        self._reporter.beat(time_ms, abs(peak.extreme), max(quality, 0), 0 if alike else ODD_SHAPE)
 
         punctual = 8 * since_beat > 7 * period
         if alike:

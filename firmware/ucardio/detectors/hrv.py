@@ -1,6 +1,7 @@
 """Heart rate and its variability from any beats, over a sliding window and over everything."""
 
 from array import array
+from builtins import abs
 
 from micropython import const
 
@@ -19,7 +20,7 @@ from ucardio.events import (
     UNKNOWN,
     EventQueue,
 )
-from ucardio.viper import zeros
+from ucardio.viper import bind, zeros
 
 HRV_WINDOW = const(0x10)
 HRV_TOTAL = const(0x11)  # from `flush`
@@ -110,7 +111,7 @@ class Hrv(Detector):
     """
 
     def __init__(self, *, window_s: int = 60, report_s: int = 10, normal_only: bool = True) -> None:
-        super().__init__(2)
+        super().__init__(EventQueue(2))
         self._window_ms = 1000 * require("window_s", window_s, 10, 600)
         self._report_ms = 1000 * require("report_s", report_s, 1, 600)
         self._heeded_flags = -1 if require("normal_only", normal_only, 0, 1) else IMPRECISE
@@ -120,6 +121,7 @@ class Hrv(Detector):
         self._changes = zeros("h", self._capacity)
         self._window = _Tally()
         self._total = _Tally()
+        bind(self, "take _classify _slide")
         self.reset()
 
     def take(self, event: "array[int]") -> None:

@@ -5,7 +5,7 @@ from array import array
 from ucardio.clock import TIME_MASK
 from ucardio.detectors.base import Detector
 from ucardio.detectors.beats import LONGEST_INTERVAL_MS, BeatReporter
-from ucardio.events import MISSING
+from ucardio.events import BEAT_WIDTH, MISSING, EventQueue
 
 
 class Intervals(Detector):
@@ -15,7 +15,7 @@ class Intervals(Detector):
     """
 
     def __init__(self) -> None:
-        super().__init__(16)
+        super().__init__(EventQueue(16, BEAT_WIDTH))
         self.step = 7  # an interval can bring an UNREADABLE and a BEAT
         self._reporter = BeatReporter(self.events)
         self.reset()

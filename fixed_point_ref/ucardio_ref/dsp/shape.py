@@ -13,4 +13,5 @@ def likeness_q8(first: Ints, second: Ints) -> int:
 
 def blend(average: Ints, new: Ints, shift: int) -> Ints:
     parts = 1 << shift
-    return average + (new - average + parts // 2) // parts
+    step: Ints = (new - average + parts // 2) // parts
+    return average + step

@@ -33,7 +33,7 @@ def running_pico(*options: str) -> Iterator[str]:
     with socket.create_server(("127.0.0.1", 0)) as spare:
         number = spare.getsockname()[1]
     image = os.environ["UCARDIO_PICO_UF2"]
-    command = [sys.executable, "-m", "rp2040py", "micropython", "--image", image]
+    command = [sys.executable, "-m", f"{__package__}.quiet_usb", "micropython", "--image", image]
     with subprocess.Popen(
         [*command, "--tcp-port", str(number), *options],
         stdin=subprocess.DEVNULL,

@@ -1,6 +1,7 @@
 """Anything that mpremote reaches. The code is mounted, so the board's own files are untouched."""
 
 import shutil
+import socket
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -28,6 +29,8 @@ def connect(port: str) -> Any:
             f"cannot open the port {port}: check the name (`mpremote devs` lists them), "
             "and that no other program holds it"
         ) from error
+    if link := getattr(transport.serial, "_socket", None):
+        link.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)  # else 40 ms a round trip
     with talking_to(port):
         transport.enter_raw_repl()
     return transport

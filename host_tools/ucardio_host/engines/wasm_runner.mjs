@@ -34,7 +34,15 @@ copyIn(library, "/lib");
 copyIn(".", "/job");
 python.FS.chdir("/job");
 try {
-  python.runPython(code);
+  // The runtime hangs on an exception that reaches it while the heap is locked.
+  python.globals.set("_code", code);
+  python.runPython(`
+import micropython
+try:
+    exec(_code)
+finally:
+    if micropython.heap_unlock() < 0:
+        micropython.heap_lock()`);
 } catch (error) {
   print(error.message);
   process.exitCode = 1;

@@ -1,0 +1,62 @@
+import shutil
+
+import pytest
+
+from ucardio_host.compiler import library
+from ucardio_host.conform import built_in_cases, first_difference
+from ucardio_host.paths import DEVICE_SOURCES
+
+CASES = {case.name: case for case in built_in_cases()}
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_every_built_in_case_is_bit_exact(each_engine, name):
+    assert first_difference(each_engine, CASES[name]) is None
+
+
+def mutant(engine, folder, module, old, new):
+    shutil.copytree(DEVICE_SOURCES / "firmware", folder / "firmware")
+    path = folder / "firmware/ucardio/detectors" / module
+    assert old in path.read_text()
+    path.write_text(path.read_text().replace(old, new))
+    return type(engine)(folder)
+
+
+def test_a_changed_filter_constant_is_traced_to_its_stage(each_engine, tmp_path):
+    changed = mutant(each_engine, tmp_path, "ecg_peaks.py", "(n - 12)", "(n - 11)")
+    assert "stage 'ecg: band', value " in first_difference(changed, CASES["ecg, ectopic"])
+
+
+def test_a_changed_threshold_is_traced_to_its_event(each_engine, tmp_path):
+    changed = mutant(each_engine, tmp_path, "hrv.py", "> 50", "> 45")
+    assert first_difference(changed, CASES["hrv"]).startswith("event ")
+
+
+def test_an_allocation_is_traced_to_its_line(unix, tmp_path):
+    changed = mutant(unix, tmp_path, "beats.py", "_ms = time_ms", "_ms = [time_ms][0]")
+    difference = first_difference(changed, CASES["ecg, ectopic"])
+    assert "MemoryError" in difference
+    assert "in beat (ucardio/detectors/beats.py, line" in difference
+
+
+def test_leaving_31_bits_is_caught_on_wasm(wasm, tmp_path):
+    changed = mutant(wasm, tmp_path, "beats.py", "_ms = time_ms", "_ms = time_ms << 25 >> 25")
+    assert "MemoryError" in first_difference(changed, CASES["ecg, ectopic"])
+
+
+@pytest.mark.parametrize("architecture", ["armv6m", "armv7emsp", "xtensawin", "rv32imc", "x64"])
+def test_the_library_compiles_for_every_architecture(architecture):
+    assert (library(architecture) / "ucardio/detectors/ecg.mpy").read_bytes()[:2] == b"M\x06"
+
+
+def test_the_reference_never_imports_the_firmware():
+    for path in (DEVICE_SOURCES / "fixed_point_ref").rglob("*.py"):
+        imported = [line.split()[1] for line in path.read_text().splitlines() if " import " in line]
+        assert not [name for name in imported if name.split(".")[0] in ("ucardio", "ucardio_host")]
+
+
+def test_the_emulated_pico_is_bit_exact(pico_image):
+    from ucardio_host.engines.emulator import Emulator
+
+    with Emulator() as pico:
+        assert first_difference(pico, CASES["intervals, with pauses"]) is None
