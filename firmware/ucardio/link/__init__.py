@@ -1,0 +1,1 @@
+"""From the monitor to the world: frames over USB or into a flash log, and Bluetooth."""

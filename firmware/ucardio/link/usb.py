@@ -1,0 +1,92 @@
+"""Frames over the USB serial port that the REPL also uses."""
+
+import select
+import sys
+
+from micropython import const
+
+from ucardio.link.frames import Outlet
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+_PACKET = const(64)
+_PATIENCE_MS = const(2)  # a host that is reading takes a packet within this
+_PAUSE_MS = const(2000)  # after a write that came back short, and so has blocked
+_HOLD_MS = const(200)  # for a packet to fill
+_LISTEN_MS = const(200)
+_NEW_RUN = const(0x12)  # Ctrl-R, which a REPL ignores
+
+
+class Usb(Outlet):
+    """Never waits for a host that has stopped reading.
+
+    A port polls as writable if it has room for one byte, and then blocks on the second. But the
+    host empties it by packets: if only whole packets go in, any room is room for a packet. Zeros
+    between frames fill one up when need be.
+    """
+
+    def __init__(
+        self, raw: bool = False, buffer_bytes: int = 4096, output: "Any" = None, input: "Any" = None
+    ) -> None:
+        """Other streams than the REPL's can be given, if they can be polled."""
+        super().__init__(buffer_bytes, raw, status_ms=1000, describe_every=2)
+        if output is None:
+            output, input = sys.stdout.buffer, sys.stdin.buffer
+        self._write = output.write
+        self._writable = _poller(output, select.POLLOUT)
+        self._input = input
+        self._readable = _poller(input, select.POLLIN)
+        self._byte = bytearray(1)
+        self._patience_ms = _PATIENCE_MS
+        self._held_ms = self._unheard_ms = self._pause_ms = 0
+
+    def poll(self, elapsed_ms: int) -> bool:
+        if self._pause_ms > 0:
+            self._pause_ms -= elapsed_ms
+        elif self._waiting:
+            self._held_ms += elapsed_ms
+            if self._waiting >= _PACKET or self._held_ms >= _HOLD_MS:
+                self._send()
+        self._unheard_ms += elapsed_ms
+        if self._unheard_ms < _LISTEN_MS:
+            return False
+        self._unheard_ms = 0
+        for _ in self._readable(0):
+            return bool(self._input.readinto(self._byte)) and self._byte[0] == _NEW_RUN
+        return False
+
+    def close(self) -> None:
+        self._send()
+        self._send()
+
+    def _send(self) -> None:
+        """Send whole packets; or, if there is only part of one, fill that up."""
+        ring, oldest, waiting = self._ring, self._oldest, self._waiting
+        if 0 < waiting < _PACKET:
+            for i in range(oldest + waiting, oldest + _PACKET):
+                ring[i] = 0
+            waiting = _PACKET
+        while waiting >= _PACKET:
+            for _ in self._writable(self._patience_ms):
+                break
+            else:
+                self._patience_ms = 0
+                break
+            self._patience_ms = _PATIENCE_MS
+            written = self._write(ring, oldest, _PACKET)
+            oldest = (oldest + _PACKET) & self._mask
+            waiting -= _PACKET
+            if written != _PACKET:
+                self._pause_ms = _PAUSE_MS
+                break
+        self._oldest, self._waiting, self._held_ms = oldest, waiting, 0
+
+
+def _poller(stream: "Any", condition: int) -> "Any":
+    poll = select.poll()
+    if stream:
+        poll.register(stream, condition)
+    poll.ipoll(0)  # the first call allocates
+    return poll.ipoll
