@@ -28,6 +28,7 @@ class Channel:
     unit: str | None
     rate_hz: float | None
     read: Callable[[], Floats]
+    read_rows: Callable[[], Floats] | None = None  # as listed, if `read` evens out their times
 
 
 @dataclass(frozen=True)
@@ -42,6 +43,7 @@ class Input:
     settings: Detectors = field(default_factory=dict)  # that the recording implies
     seconds: Callable[[float], float] = lambda time_ms: time_ms / 1000
     extras: dict[str, Any] = field(default_factory=dict)  # more keys for the result
+    exhibits: dict[str, Any] = field(default_factory=dict)  # arrays for the report
 
     @classmethod
     def of(cls, source: Source, unit: str | None = None, per_count: float = 1.0) -> "Input":
@@ -56,6 +58,7 @@ class Recording:
     channels: list[Channel]
     signal: str | None = None  # if the format itself says
     device_input: Input | None = None  # a device's own counts, to be replayed unchanged
+    preferred: list[Channel] = field(default_factory=list)  # unless the user names others
 
 
 def rate_of(channels: Sequence[Channel]) -> float:
@@ -63,6 +66,7 @@ def rate_of(channels: Sequence[Channel]) -> float:
     if len(rates) > 1:
         raise UserError("the channels differ in sample rate: choose others with --channel")
     if (rate_hz := rates.pop()) is None:
+        channels[0].read()  # its reader may know a more exact cause
         raise UserError("the file does not give its sample rate: say it with --rate HZ")
     return rate_hz
 
@@ -74,6 +78,8 @@ def digitise(values: Floats, rate_hz: float, unit: str | None = None, finest: fl
     """
     if len(values) > LONGEST_S * rate_hz:
         raise UserError(f"the recording is over {LONGEST_S // 86_400} days long: split it")
+    if not len(values):
+        raise UserError("the recording holds no samples: check that it was saved whole")
     present = np.asarray(np.isfinite(values).reshape(len(values), -1).all(axis=1))
     counts = np.zeros(values.shape, np.int16)
     per_count = finest or 1.0

@@ -31,7 +31,9 @@ def conform(
 
     def recorded_cases() -> Iterator[Case]:
         for file in files or ():
-            kind, prepared = analysis.prepare(readers.read(file, rate), signal, channel or ())
+            kind, prepared = analysis.prepare(
+                readers.read(file, readers.Options(rate)), signal, channel or ()
+            )
             yield Case(str(file), prepared.source, plan(kind, prepared, assignments or ()))
 
     failures = 0

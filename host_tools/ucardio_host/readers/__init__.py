@@ -1,24 +1,70 @@
-"""Files to recordings."""
+"""Files to recordings. A format's module has `recognises(path)` and `read(path)`."""
 
+import importlib
+import re
 from dataclasses import replace
 from pathlib import Path
 
 from ucardio_host.errors import UserError
-from ucardio_host.recording import Recording
+from ucardio_host.readers.options import Options, check_rate
+from ucardio_host.recording import Channel, Recording
+
+__all__ = ["Options", "read", "read_mask"]
+
+_AS_WRITTEN = Options()
+_FORMATS = ("own_log", "own_record", "wfdb_record", "edf", "audio")
+_SCALED_UNIT = re.compile(r"(\d*\.?\d+(?:e-?\d+)?)?\s*(.+)")
 
 
-def read(path: Path, rate_hz: float | None = None, unit: str | None = None) -> Recording:
-    """Open a recording. A rate or unit given here replaces the file's own."""
-    from ucardio_host.readers import table, wfdb_record
+def read(path: Path, options: Options = _AS_WRITTEN) -> Recording:
+    """Open a recording. A rate or unit in the options replaces the file's own."""
+    recording = _open(path, options)
+    if not recording.channels and not recording.device_input:
+        raise UserError(f"{path} holds no signal: give a file of samples or intervals")
+    return replace(recording, channels=[_amended(c, options) for c in recording.channels])
 
-    if header := wfdb_record.header_of(path):
-        recording = wfdb_record.read(header)
-    elif path.is_file():
-        recording = table.read(path)
-    else:
-        raise UserError(f"{path} is not a file: check the path")
-    channels = [
-        replace(channel, rate_hz=rate_hz or channel.rate_hz, unit=unit or channel.unit)
-        for channel in recording.channels
-    ]
-    return replace(recording, channels=channels)
+
+def read_mask(path: Path) -> Channel:
+    """An image of the pixels to use."""
+    from ucardio_host.readers import arrays
+
+    return arrays.read_image(path, "mask")
+
+
+def _open(path: Path, options: Options) -> Recording:
+    from ucardio_host.readers import arrays, table, wfdb_record
+
+    if not (path.is_file() or wfdb_record.recognises(path)):
+        cause = "is a folder: name the files in it" if path.is_dir() else "is not a file"
+        raise UserError(f"{path} {cause}")
+    for name in _FORMATS:
+        if not Path(__file__).with_name(f"{name}.py").exists():
+            continue
+        reader = importlib.import_module(f"{__name__}.{name}")
+        if reader.recognises(path):
+            recording: Recording = reader.read(path)
+            return recording
+    # These may have a column of times, which the options help to read.
+    return arrays.read(path, options) if arrays.recognises(path) else table.read(path, options)
+
+
+def _amended(channel: Channel, options: Options) -> Channel:
+    if rate_hz := options.rate_hz or channel.rate_hz:
+        check_rate(rate_hz)
+    amended = replace(channel, rate_hz=rate_hz)
+    if not (given := _SCALED_UNIT.fullmatch((options.unit or "").strip())):
+        return amended
+    if not given[1]:
+        return replace(amended, unit=given[2])
+    size = float(given[1])
+    rows = channel.read_rows or channel.read
+    return replace(
+        amended, unit=given[2], read=lambda: size * channel.read(), read_rows=lambda: size * rows()
+    )
+
+
+def starts_with(path: Path, *signatures: bytes) -> bool:
+    if not path.is_file():
+        return False
+    with path.open("rb") as file:
+        return file.read(max(map(len, signatures))).startswith(signatures)

@@ -2,37 +2,85 @@
 
 from functools import partial
 from pathlib import Path
+from typing import Any
 
-import wfdb
+import numpy as np
 
 from ucardio_host.errors import UserError
+from ucardio_host.readers.options import check_length
 from ucardio_host.recording import Channel, Floats, Recording
+
+_FRAMES_A_READ = 1_000_000  # wfdb's temporaries are many times the size of what it returns
+_BYTES_A_SAMPLE = {"8": 1, "80": 1, "212": 1.5, "16": 2, "61": 2, "160": 2, "24": 3, "32": 4}
 
 
 def header_of(path: Path) -> Path | None:
-    """The header of the record that this path names, with any of its suffixes or none."""
-    header = path.with_suffix(".hea") if path.suffix in (".hea", ".dat") else Path(f"{path}.hea")
+    """The header of the record that this path names, as NAME.hea, NAME.dat or NAME."""
+    if path.suffix in (".hea", ".dat"):
+        header = path.with_suffix(".hea")
+    elif path.is_file():
+        return None
+    else:
+        header = Path(f"{path}.hea")
     return header if header.is_file() else None
 
 
-def read(header: Path) -> Recording:
-    record = str(header.resolve().with_suffix(""))
+def recognises(path: Path) -> bool:
+    return header_of(path) is not None
 
-    def samples(index: int) -> Floats:
+
+def read(path: Path) -> Recording:
+    import wfdb
+
+    header = header_of(path) or path
+    record = str(header.absolute().with_suffix(""))
+    try:
+        fields = wfdb.rdheader(record, rd_segments=True)
+        layout = next(filter(None, getattr(fields, "segments", [fields])))
+        described = list(zip(layout.sig_name, layout.units, layout.samps_per_frame, strict=True))
+    except Exception as error:  # wfdb raises every kind
+        raise UserError(
+            f"{header} is damaged, or lists no signals ({error}): restore it"
+        ) from error
+
+    def samples(index: int, per_frame: int) -> Floats:
+        check_length((fields.sig_len or 0) * per_frame)
+        if fields is layout:
+            _check_whole(header, fields, fields.file_name[index])
+
+        def part(start: int, end: int | None) -> Floats:
+            found = wfdb.rdrecord(record, start, end, [index], smooth_frames=False, return_res=32)
+            values: Floats = found.e_p_signal[0]
+            return values
+
         try:
-            signals = wfdb.rdrecord(record, channels=[index], smooth_frames=False, return_res=32)
-        except Exception as error:  # wfdb raises every kind
-            raise UserError(f"the samples of {header} are missing or cut short: {error}") from error
-        values: Floats = signals.e_p_signal[0]
+            if not fields.sig_len or layout.fmt[index] == "8":  # format 8 holds differences
+                return part(0, None)
+            values = np.empty(fields.sig_len * per_frame, np.float32)
+            for start in range(0, fields.sig_len, _FRAMES_A_READ):
+                end = min(start + _FRAMES_A_READ, fields.sig_len)
+                values[start * per_frame : end * per_frame] = part(start, end)
+        except Exception as error:
+            raise UserError(
+                f"the samples of {header} are damaged ({error}): restore them"
+            ) from error
         return values
 
-    try:
-        fields = wfdb.rdheader(record)
-        described = zip(fields.sig_name, fields.units, fields.samps_per_frame, strict=True)
-        channels = [
-            Channel(name or str(i), unit, fields.fs * per_frame, partial(samples, i))
-            for i, (name, unit, per_frame) in enumerate(described)
-        ]
-    except Exception as error:
-        raise UserError(f"{header} is not a WFDB header with signals: {error}") from error
+    channels = [
+        Channel(name or str(i), unit, fields.fs * per_frame, partial(samples, i, per_frame))
+        for i, (name, unit, per_frame) in enumerate(described)
+    ]
     return Recording(header.stem, channels)
+
+
+def _check_whole(header: Path, fields: Any, file_name: str) -> None:
+    file = header.with_name(Path(file_name).name)
+    if not file.is_file():
+        raise UserError(f"{header} needs {file_name}, which is missing: put it beside the header")
+    signals = zip(fields.file_name, fields.fmt, fields.samps_per_frame, strict=True)
+    frame_bytes = sum(_BYTES_A_SAMPLE.get(f, 0) * n for name, f, n in signals if name == file_name)
+    if file.stat().st_size < int(frame_bytes * (fields.sig_len or 0)):
+        raise UserError(
+            f"{file} is truncated: it holds {file.stat().st_size / frame_bytes:.0f} of "
+            f"{fields.sig_len} samples; copy it again, or correct the count in the header"
+        )

@@ -41,9 +41,22 @@ def select(
 ) -> tuple[Signal, list[Channel]]:
     """The signal and channels that the options, or else the file, leave no doubt about."""
     chosen = [_find_channel(recording, name) for name in channel_names]
-    offered = chosen or recording.channels
+    offered = chosen or recording.preferred or recording.channels
+    waveforms = [channel for channel in offered if not _holds_rates(channel)]
+    if offered and not waveforms:
+        raise UserError(
+            f"{_names(offered)} holds rates in bpm, not a waveform: pick the waveform with "
+            "--channel, or give the intervals between beats with --signal rr"
+        )
+    offered = waveforms
     signal = _find_signal(signal_name or recording.signal, offered)
-    return signal, chosen or signal.recognise(offered) or offered
+    return signal, offered if chosen else signal.recognise(offered) or offered
+
+
+def _holds_rates(channel: Channel) -> bool:
+    names = r"hr|bpm|(heart|pulse)[ _]?rate|hr[ _]bpm"
+    unit = (channel.unit or "").lower()
+    return unit in ("bpm", "1/min", "/min") or bool(re.fullmatch(names, channel.name.lower()))
 
 
 def _find_signal(name: str | None, channels: list[Channel]) -> Signal:
@@ -63,13 +76,16 @@ def _find_signal(name: str | None, channels: list[Channel]) -> Signal:
 
 def _find_channel(recording: Recording, name: str) -> Channel:
     channels = recording.channels
-    matches = [c for c in channels if c.name == name] or [
-        c for c in channels if c.name.casefold() == name.strip().casefold()
-    ]
+    if name.isdecimal() and int(name) < len(channels) and name not in [c.name for c in channels]:
+        return channels[int(name)]
+    wanted = re.sub(r"\s*[(\[].*[)\]]$", "", name).strip().lower()  # without its unit
+    matches = (
+        [c for c in channels if c.name == name]
+        or [c for c in channels if c.name.lower() == wanted]
+        or [c for c in channels if wanted in re.split(r"[\s_]", c.name.lower())]
+    )
     if len(matches) == 1:
         return matches[0]
-    if name.isdecimal() and int(name) < len(channels):
-        return channels[int(name)]
     raise UserError(
         f"{'several channels are' if matches else 'no channel is'} called {name}: "
         f"give --channel one of {_names(channels)}, or its number from 0"

@@ -48,7 +48,7 @@ def _prepare(channels: list[Channel]) -> Input:
     unit = channel.unit and channel.unit.lower()
     if unit not in _MILLISECONDS:
         raise UserError(f"intervals cannot be in {channel.unit}: give --unit ms or --unit s")
-    intervals_ms = channel.read() * _MILLISECONDS[unit]
+    intervals_ms = (channel.read_rows or channel.read)() * _MILLISECONDS[unit]
     known = intervals_ms[intervals_ms > 0]
     if not len(known):
         raise UserError("the file holds no intervals: it needs one a line, in milliseconds")

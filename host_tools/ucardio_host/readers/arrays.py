@@ -1,0 +1,94 @@
+"""numpy's .npy and .npz."""
+
+import zipfile
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ucardio_host.errors import UserError
+from ucardio_host.readers import starts_with
+from ucardio_host.readers.columns import Column, channels_of
+from ucardio_host.readers.options import MAX_SAMPLES, Options, check_length
+from ucardio_host.recording import Channel, Floats, Recording
+
+_RATE_NAMES = (
+    "rate_hz",
+    "rate",
+    "fs",
+    "sample_rate",
+    "sampling_rate",
+    "sfreq",
+    "frame_rate",
+    "fps",
+)
+_MOST_COLUMNS = 64
+
+
+def recognises(path: Path) -> bool:
+    return path.suffix.lower() in (".npy", ".npz") or starts_with(path, b"\x93NUMPY")
+
+
+def read(path: Path, options: Options) -> Recording:
+    arrays = _load(path)
+    scalars = {name.lower(): array.item() for name, array in arrays.items() if array.size == 1}
+    stated = next((scalars[name] for name in _RATE_NAMES if name in scalars), None)
+    rate_hz = float(stated) if isinstance(stated, int | float) else None
+    series = {n: a for n, a in arrays.items() if a.size > 1 and a.dtype.kind in "biuf"}
+    if any(array.ndim > 2 and array.squeeze().ndim == 3 for array in series.values()):
+        whole = [Channel(n, None, rate_hz, partial(_floats, a)) for n, a in series.items()]
+        return Recording(path.stem, whole, "eit")
+    columns = [column for name, array in series.items() for column in _columns(name, array)]
+    channels = channels_of(columns, replace(options, rate_hz=options.rate_hz or rate_hz))
+    if isinstance(unit := scalars.get("unit", scalars.get("units")), str):
+        channels = [replace(channel, unit=channel.unit or unit) for channel in channels]
+    return Recording(path.stem, channels)
+
+
+def read_image(path: Path, name: str) -> Channel:
+    arrays = _load(path)
+    images = {n: a for n, a in arrays.items() if a.ndim == 2 and a.dtype.kind in "biuf"}
+    if name not in images and len(images) != 1:
+        raise UserError(f"{path} must hold one array of rows by columns")
+    return Channel(
+        name, None, None, partial(_floats, images.get(name, next(iter(images.values()))))
+    )
+
+
+def _load(path: Path) -> dict[str, NDArray[Any]]:
+    try:
+        if not zipfile.is_zipfile(path):
+            array = np.load(path, mmap_mode="r", allow_pickle=False)
+            fields = array.dtype.names
+            return {name: array[name] for name in fields} if fields else {path.stem: array}
+        with np.load(path, allow_pickle=False) as archive:
+            if sum(entry.file_size for entry in archive.zip.infolist()) > 8 * MAX_SAMPLES:
+                raise UserError(f"{path} unpacks to over {8 * MAX_SAMPLES / 1e9} GB: split it")
+            return {name: np.asarray(archive[name]) for name in archive.files}
+    except UserError:
+        raise
+    except Exception as error:  # numpy, zipfile and zlib each raise their own
+        raise UserError(
+            f"{path} is truncated, or holds more than plain numbers: "
+            "save it again with numpy.save or numpy.savez"
+        ) from error
+
+
+def _columns(name: str, array: NDArray[Any]) -> list[Column]:
+    """Time runs along the longer axis."""
+    array = array.squeeze()
+    if array.ndim == 1:
+        return [Column.titled(name, partial(_floats, array))]
+    if array.ndim > 2 or min(array.shape) > _MOST_COLUMNS:
+        raise UserError(f"{name} has the shape {array.shape}: save it as samples by channels")
+    rows = array.T if len(array) > array.shape[1] else array
+    return [Column(f"{name} {i}", None, partial(_floats, row)) for i, row in enumerate(rows)]
+
+
+def _floats(array: NDArray[Any], precise: bool = False) -> Floats:
+    check_length(array.size)
+    values: Floats = np.asarray(array, np.result_type(array.dtype, "f8" if precise else "f4"))
+    return values

@@ -1,0 +1,184 @@
+"""What the first lines of a table tell: separator, decimal mark, titles and where data begin."""
+
+import csv
+import re
+from collections import Counter
+from dataclasses import dataclass
+from enum import Enum, auto
+
+from ucardio_host.errors import UserError
+
+WHITESPACE = " "
+COMMENT = re.compile(r"^[ \t\"]*(?:#(?!N/A)|//|%).*$", re.MULTILINE)
+MISSING = {"", "-", "--", "?", "na", "n/a", "#n/a", "nan", "-nan", "null", "none"}
+
+_SEPARATORS = ("\t", ";", "|", ",", WHITESPACE)
+_NUMBER = re.compile(r"[-+]?((\d[\d.,']*|[.,]\d+)(e[-+]?\d+)?|inf(inity)?)", re.I)
+_DATE = re.compile(r"\[?(\d{1,4}[-/.]\w{1,3}[-/.]\d{2,4}[T ,]*)?\d+:\d\d[\w\s:.,+/-]*\]?")
+_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}")
+_UNIT = re.compile(r"|[(\[].*[)\]]|[muµμn]?[vs]|m?g|mmhg|m/s\S*|sec\w*|nu|h+:m\S*|bpm|%", re.I)
+
+
+class Kind(Enum):
+    NUMBER = auto()
+    DATE = auto()
+    TEXT = auto()
+    EMPTY = auto()
+
+
+@dataclass(frozen=True)
+class Layout:
+    separator: str | None  # None for a single column
+    decimal: str
+    kinds: list[Kind]
+    titles: list[str] | None
+    preamble: list[str]  # the lines before the data
+    first_rows: list[list[str]]
+
+
+def split(line: str, separator: str | None) -> list[str]:
+    line = line.strip(" ")
+    if separator is None:
+        cells = [line]
+    else:
+        if separator == WHITESPACE:
+            line = line.replace("\t", " ").strip()
+        cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
+    return [cell.strip().strip("\"'").strip() for cell in cells]
+
+
+def sniff(lines: list[str], decimal: str | None) -> Layout:
+    """Raises UserError, with no file name, for lines that hold no table."""
+    filled = [line for line in lines if line.strip(' \t,;|"') and not COMMENT.match(line)]
+    body = [line for line in filled[len(filled) // 2 :] if re.search(r"\d|nan", line, re.I)][-200:]
+    if not body:
+        raise UserError("it holds no numbers: give a table with one sample or interval a row")
+    separator = _separator(body, filled[: len(filled) // 2 + 1], decimal)
+    rows = [split(line, separator) for line in body]
+    width = Counter(map(len, rows)).most_common(1)[0][0]
+    kinds = [_kind([row[i] for row in rows if i < len(row)]) for i in range(width)]
+    first = next((i for i, line in enumerate(lines) if _is_data(line, separator, kinds)), None)
+    if first is None:
+        raise UserError("it has no column of numbers: give a table with one sample a row")
+    rows = [split(line, separator) for line in lines[first:] if _is_data(line, separator, kinds)]
+    # A column that is empty here may fill further down.
+    kinds = [
+        _kind([row[i] for row in rows if i < len(row)]) if kind is Kind.EMPTY else kind
+        for i, kind in enumerate(kinds)
+    ]
+    numbers = [
+        c for row in rows for c, kind in zip(row, kinds, strict=False) if kind is Kind.NUMBER
+    ]
+    titles = _titles(lines[:first], separator, kinds)
+    return Layout(separator, decimal or _decimal(numbers), kinds, titles, lines[:first], rows)
+
+
+def _cell_kind(cell: str) -> Kind:
+    if cell.lower() in MISSING:
+        return Kind.EMPTY
+    if _NUMBER.fullmatch(cell) and not re.fullmatch(r"\d\d?\.\d\d?\.\d{4}", cell):
+        return Kind.NUMBER
+    return Kind.DATE if _DATE.fullmatch(cell) else Kind.TEXT
+
+
+def _kind(cells: list[str]) -> Kind:
+    counts = Counter(map(_cell_kind, cells))
+    del counts[Kind.EMPTY]
+    return counts.most_common(1)[0][0] if counts else Kind.EMPTY
+
+
+def _is_data(line: str, separator: str | None, kinds: list[Kind]) -> bool:
+    if COMMENT.match(line):
+        return False
+    cells = split(line, separator)
+    found = [_cell_kind(cell) for cell in cells]
+    needed = max((i for i, kind in enumerate(kinds) if kind is not Kind.EMPTY), default=0)
+    return (
+        len(cells) > needed
+        and (Kind.NUMBER in found or Kind.DATE in found or "nan" in map(str.lower, cells))
+        and all(
+            got in (kind, Kind.EMPTY)
+            or kind is Kind.TEXT
+            or (kind, got) == (Kind.EMPTY, Kind.NUMBER)
+            for got, kind in zip(found, kinds, strict=False)
+        )
+    )
+
+
+def _separator(body: list[str], head: list[str], decimal: str | None) -> str | None:
+    for separator in _SEPARATORS:
+        rows = [split(line, separator) for line in body]
+        if sum(len(row) > 1 for row in rows) < 0.9 * len(rows):
+            continue
+        if separator == "\t" and all(sum(map(bool, row)) <= 1 for row in rows):
+            continue  # only padding
+        bare = separator == "," and all('"' not in line for line in body)
+        if bare and (decimal == "," or _commas_are_decimal(rows, head, decimal)):
+            continue
+        return separator
+    return None
+
+
+def _commas_are_decimal(rows: list[list[str]], head: list[str], decimal: str | None) -> bool:
+    """ "0,25" is one number or two, and "0,25 1,5" is two or three."""
+    cells = [cell for row in rows for cell in row]
+    if decimal or any("." in cell or ":" in cell for cell in cells):
+        return False
+    if any(re.fullmatch(r"\d+\s+[-+]?\d+", cell) for cell in cells):
+        return True
+    if any(
+        len(row) > 2 or not re.fullmatch(r"\d+(e[-+]?\d+)?", row[-1], re.I)
+        for row in rows
+        if row[1:]
+    ):
+        return False
+    if any(row[0] == "-0" or re.match(r"0\d", row[-1]) for row in rows):
+        return True
+    titles = [line for line in head if re.search(r"[^\W\d_e]", line, re.I)]
+    if titles:
+        return len(split(titles[-1], ",")) != 2
+    firsts = [int(row[0]) for row in rows if re.fullmatch(r"\d+", row[0])]
+    if len(firsts) == len(rows) > 2 and firsts == sorted(set(firsts)):
+        return False
+    raise UserError(
+        f"{','.join(rows[0])} may be one number or two: give --decimal , for one or . for two"
+    )
+
+
+def _decimal(numbers: list[str]) -> str:
+    marked = [number for number in numbers if "," in number or "." in number]
+    telling = [number for number in marked if not _GROUPED.fullmatch(number)]
+    if telling:
+        last = max(telling[0].rfind(","), telling[0].rfind("."))
+        mark = telling[0][last]
+        return mark if telling[0].count(mark) == 1 else ".,".replace(mark, "")
+    if marked and any(re.fullmatch(r"[-+]?\d{3}", number) for number in numbers):
+        raise UserError(
+            f"{marked[0]} may have a thousands mark: name the decimal mark with --decimal . or ,"
+        )
+    return "," if marked and "," in marked[0] else "."
+
+
+def _titles(preamble: list[str], separator: str | None, kinds: list[Kind]) -> list[str] | None:
+    """The last row of names, with the units from a row below it. It may be a comment."""
+    needed = 1 + max(i for i, kind in enumerate(kinds) if kind is not Kind.EMPTY or i == 0)
+    lines = [line for line in preamble if re.search(r"[^\W\d_]", line)]
+    plain = [line for line in lines if not COMMENT.match(line)]
+    commented = [line.lstrip(" \t#/%") for line in lines if COMMENT.match(line)]
+    for candidates in (plain, commented):
+        rows = [_title_cells(line, separator) for line in candidates]
+        rows = [(row + [""] * len(kinds))[: len(kinds)] for row in rows if len(row) >= needed]
+        if len(rows) > 1 and all(_UNIT.fullmatch(cell) for cell in rows[-1]):
+            units = [cell.strip("()[]") for cell in rows[-1]]
+            return [f"{a} ({b})" if b else a for a, b in zip(rows[-2], units, strict=True)]
+        if rows:
+            return rows[-1]
+    return None
+
+
+def _title_cells(line: str, separator: str | None) -> list[str]:
+    if separator != WHITESPACE:
+        return split(line, separator)
+    # "Time (s)  ECG (mV)" has two titles.
+    titles = re.findall(r""""[^"]*"|\S+(?:\s[(\[][^)\]]*[)\]])?""", line)
+    return [title.strip("\"'") for title in titles]

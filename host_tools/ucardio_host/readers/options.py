@@ -1,0 +1,42 @@
+"""What a user can say about a file that does not say it itself, and the limits of all files."""
+
+import math
+from dataclasses import dataclass
+
+from ucardio_host.errors import UserError
+
+MAX_SAMPLES = 400_000_000  # in a channel
+MAX_RATE_HZ = 96_000
+SECONDS_IN = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
+
+
+@dataclass(frozen=True)
+class Options:
+    rate_hz: float | None = None
+    unit: str | None = None  # "mV", or with the size of a count, "2.93 uV"
+    time_unit: str | None = None
+    decimal: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.rate_hz is not None:
+            check_rate(self.rate_hz)
+        if self.time_unit not in (None, *SECONDS_IN):
+            raise UserError(f"--time-unit is one of {', '.join(SECONDS_IN)}, not {self.time_unit}")
+        if self.decimal not in (None, ".", ","):
+            raise UserError(f"--decimal is '.' or ',', not {self.decimal}")
+
+
+def check_rate(rate_hz: float) -> None:
+    if not (math.isfinite(rate_hz) and 0 < rate_hz <= MAX_RATE_HZ):
+        raise UserError(
+            f"a sample rate must be above 0 and at most {MAX_RATE_HZ} Hz, not {rate_hz:g}: "
+            "check --rate, or resample the recording"
+        )
+
+
+def check_length(samples: float) -> None:
+    if samples > MAX_SAMPLES:
+        raise UserError(
+            f"a channel has {samples:,.0f} samples, and the limit is {MAX_SAMPLES:,}: "
+            "split the recording"
+        )

@@ -1,0 +1,50 @@
+"""A text file's lines, whatever its encoding and line ends."""
+
+import codecs
+from collections.abc import Iterator
+from pathlib import Path
+
+from ucardio_host.errors import UserError
+
+_MAX_BYTES = 8 * 10**9
+_BLOCK_CHARACTERS = 1 << 22
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_PLAIN = str.maketrans(
+    {"\ufeff": "", "\u200b": "", "\x1a": "", "\xa0": " ", "\u202f": " ", "\u2212": "-"}
+)
+
+
+def blocks(path: Path) -> Iterator[str]:
+    """Whole lines, a few megabytes at a time."""
+    if path.stat().st_size > _MAX_BYTES:
+        raise UserError(f"{path} is over the limit of {_MAX_BYTES // 10**9} GB: split it")
+    with path.open(encoding=_encoding(path), errors="replace") as file:
+        while block := file.read(_BLOCK_CHARACTERS):
+            block += file.readline(_BLOCK_CHARACTERS)
+            if "\0" in block:
+                raise UserError(
+                    f"{path} is not text, or is damaged: give WFDB, EDF, BDF, WAV, FLAC, CSV, npy "
+                    "or npz; unpack an archive, and save a spreadsheet as CSV"
+                )
+            yield block.replace("\x1a", "") if block.isascii() else block.translate(_PLAIN)
+
+
+def _encoding(path: Path) -> str:
+    with path.open("rb") as file:
+        head = file.read(1 << 16)
+    for mark, name in _MARKS:
+        if head.startswith(mark):
+            return name
+    for name, high_bytes in (("utf-16-le", head[1::2]), ("utf-16-be", head[::2])):
+        if high_bytes.count(0) > 0.9 * len(high_bytes):
+            return name
+    try:
+        codecs.getincrementaldecoder("utf-8")().decode(head)
+    except UnicodeDecodeError:
+        return "cp1252"  # digits are the same in every code page, so only a name can come out wrong
+    return "utf-8"

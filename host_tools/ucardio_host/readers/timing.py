@@ -1,0 +1,118 @@
+"""Time stamps, however rounded, uneven or broken, to an even grid with NaN in the gaps."""
+
+import numpy as np
+
+from ucardio_host.errors import UserError
+from ucardio_host.readers.options import check_length
+from ucardio_host.recording import Floats
+
+_TOLERANCE = 0.75  # of a step: stamps this near a grid are taken as rounded, not as uneven
+_JUMP = 3.5  # steps between rows, beyond which nothing is interpolated
+_PART = 1_000_000
+
+
+class Timing:
+    """Samples are moved only if they must be: rounded stamps leave them as they are."""
+
+    def __init__(self, stamps: Floats, seconds_a_unit: float) -> None:
+        stamped = np.isfinite(stamps)
+        self._rows = None if stamped.all() else stamped  # a row with no time is blank
+        self._count = len(stamps)
+        self._positions: Floats | None = None  # of the rows on the grid, unless they fill it
+        times = stamps if self._rows is None else stamps[stamped]
+        span = float(times[-1] - times[0])
+        if step := _even_step(times):
+            self.rate_hz = _roundest(1 / (step * seconds_a_unit), step / span / 2)
+        else:
+            self._positions, step = _place(times - times[0])
+            error = 0 if (self._positions % 1).any() else step / span / 2
+            self.rate_hz = _roundest(1 / (step * seconds_a_unit), error)
+
+    def evenly(self, values: Floats) -> Floats:
+        if len(values) != self._count:
+            raise UserError("the times and the samples differ in number: remove the times")
+        if self._rows is not None:
+            values = values[self._rows]
+        return values if self._positions is None else _interpolated(self._positions, values)
+
+
+def _place(times: Floats) -> tuple[Floats, float]:
+    """Each row's position on a grid, whole if the stamps are only rounded, and the grid's step."""
+    steps = np.diff(times)
+    if (backward := np.flatnonzero(steps < 0)).size:
+        raise UserError(
+            f"time runs backward at row {backward[0] + 2} of the data: "
+            "sort the rows, or give --rate HZ to ignore the times"
+        )
+    if not steps.all():
+        times = _spread_repeats(times)
+        steps = np.diff(times)
+    typical = float(np.median(steps))
+    step = float(steps[steps <= _JUMP * typical].mean())
+    check_length(times[-1] / step)
+    for jump in (1.5 * typical, _JUMP * typical):
+        regular = steps <= jump
+        even = float(steps[regular].mean())
+        slots = np.append(0, np.cumsum(np.where(regular, 1, np.rint(steps / even))))
+        if regular.mean() >= 0.98 and abs(times / even - slots).max() <= _TOLERANCE:
+            return slots, float(times[-1] / slots[-1])
+    return times / step, step
+
+
+def _even_step(times: Floats) -> float | None:
+    """The step, if the stamps lie on one line. A day of them is checked in parts."""
+    step = float(times[-1] - times[0]) / (len(times) - 1)
+    for start in range(0, len(times), _PART):
+        part = times[start : start + _PART + 1]
+        off = part - times[0] - step * np.arange(start, start + len(part))
+        if (
+            step <= 0
+            or abs(off).max() > _TOLERANCE * step
+            or abs(np.diff(off, 1)).max(initial=0) > 0.9 * step
+        ):
+            return None
+    return step
+
+
+def _spread_repeats(times: Floats) -> Floats:
+    """Rows that share a stamp, as in a packet or under a coarse clock, are spaced evenly."""
+    firsts = np.flatnonzero(np.diff(times, prepend=-np.inf))
+    sizes = np.diff(firsts, append=len(times))
+    steps = np.diff(times[firsts]) / sizes[:-1]
+    typical = float(np.median(steps))
+    steps = np.append(np.where(steps > 1.5 * typical, typical, steps), typical)
+    if sizes[0] > 1:
+        steps[0] = min(steps[0], typical)  # the first group is often a part of one
+    places = np.arange(len(times)) - np.repeat(firsts, sizes)
+    spread: Floats = times + places * np.repeat(steps, sizes)
+    spread[: sizes[0]] += times[firsts[1]] - times[0] - sizes[0] * steps[0] if sizes[0] > 1 else 0
+    spread -= spread[0]
+    return spread
+
+
+def _interpolated(positions: Floats, values: Floats) -> Floats:
+    """A spline, since straight lines would dull the samples that fall between two stamps."""
+    from scipy.interpolate import CubicSpline
+
+    grid = np.full(int(positions[-1]) + 1, np.nan, values.dtype)
+    present = np.isfinite(values)
+    joined = present[:-1] & present[1:] & (np.diff(positions) <= _JUMP)
+    edges = np.flatnonzero(np.diff(joined, prepend=False, append=False))
+    for first, last in edges.reshape(-1, 2):
+        at, known = positions[first : last + 1], values[first : last + 1]
+        if at[-1] - at[0] == last - first and not (at % 1).any():
+            grid[int(at[0]) : int(at[-1]) + 1] = known
+            continue
+        points = np.arange(int(np.ceil(at[0])), int(at[-1]) + 1)
+        # Stamps that bunch up would make a spline swing.
+        bunched = np.diff(at).min() < 0.25
+        grid[points] = np.interp(points, at, known) if bunched else CubicSpline(at, known)(points)
+    return grid
+
+
+def _roundest(rate_hz: float, relative_error: float) -> float:
+    """The rate with the fewest digits that the stamps cannot tell from the measured one."""
+    for digits in range(3):
+        if abs(round(rate_hz, digits) - rate_hz) <= relative_error * rate_hz:
+            return float(round(rate_hz, digits))
+    return float(round(rate_hz, 3) or rate_hz)
