@@ -1,0 +1,245 @@
+"""Sorts one device's frames into takes, and marks what is missing from them."""
+
+import json
+from collections import deque
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from statistics import median
+from typing import NamedTuple
+
+from ucardio_host.errors import UserError
+from ucardio_host.link.frames import VERSION, Frame, Parser, Type, unpack
+from ucardio_host.link.takes import Description, Opening, Sink
+from ucardio_host.recording import LONGEST_S
+from ucardio_ref.events import BEAT, TIME_WRAP_MS, UNREADABLE, WIDTH, Event, Reason
+
+_LONGEST_LOSS_S = 600  # after a longer silence a new take begins, to spare the disk the filling
+_MOST_HELD = 20_000
+_PATIENCE = 12  # statuses, for the new run that was asked for
+_STALE_MS = 8000
+
+
+class _Status(NamedTuple):
+    reason: int
+    lost: int
+    start_ms: int
+    raw: int
+    dropped: int
+
+
+class _Message(NamedTuple):
+    """A frame that is not a description, with its position taken off `words`."""
+
+    type: int
+    position: tuple[int, int] | None  # laps and frames
+    words: list[int]
+    data: bytes
+
+
+@dataclass
+class Stream:
+    """One sensor in the present run."""
+
+    description: Description | None = None
+    status: _Status | None = None
+    held: deque[_Message] = field(default_factory=lambda: deque(maxlen=_MOST_HELD))
+    sink: Sink | None = None
+    first_frame: int = 0  # of the take
+    position: int = 0  # of the next frame
+    statuses: int = 0
+    beats: int = 0
+    gap_reason: int = 0
+    recent: deque[Event] = field(default_factory=lambda: deque(maxlen=8))  # since any UNREADABLE
+    results: dict[int, Event] = field(default_factory=dict)  # the latest of each kind
+
+    @property
+    def seconds(self) -> float:
+        """The length of the take so far."""
+        frames = self.position - self.first_frame
+        return frames / self.description.rate_hz if self.description else 0
+
+    @property
+    def now_ms(self) -> int:
+        assert self.description
+        assert self.status
+        return self.status.start_ms + self.position * 1_000_000 // self.description.rate_mhz
+
+    @property
+    def trouble(self) -> Reason | None:
+        """Why it has no beats just now, if the device has said."""
+        if self.gap_reason:
+            return _reason(self.gap_reason)
+        unreadable = self.recent and self.recent[-1].kind == UNREADABLE
+        return _reason(self.recent[-1].values[0]) if unreadable else None
+
+    def pulse(self) -> tuple[float, int] | None:
+        """The rate in bpm and the quality of the latest beats, if they are fresh."""
+        beats = [e for e in self.recent if e.kind == BEAT and e.values[0] > 0]
+        if not beats or self.trouble or self.now_ms - beats[-1].time_ms > _STALE_MS:
+            return None
+        return 60_000 / median(beat.values[0] for beat in beats), beats[-1].values[2]
+
+
+class Receiver:
+    """Opens a sink for each take.
+
+    If `ask` is given, it is called to request a new run when samples are joined in mid-run.
+    """
+
+    def __init__(
+        self, open_sink: Callable[[Opening], Sink], ask: Callable[[], object] | None = None
+    ) -> None:
+        self.parser = Parser()
+        self.streams: dict[int, Stream] = {}
+        self.frames = self.lost_frames = 0
+        self._open_sink = open_sink
+        self._ask = ask
+        self._run: int | None = None
+        self._sequence = 0  # expected next
+        self._asked = self._answered = False
+
+    def feed(self, data: bytes, final: bool = False) -> None:
+        """`final` ends a connection, but not the takes: the same run may come back."""
+        for frame in self.parser.feed(data, final):
+            if frame.version != VERSION:
+                raise UserError(
+                    f"the frames are of version {frame.version}, and this ucardio reads version "
+                    f"{VERSION}: update it, or flash the board again"
+                )
+            rebooted = frame.type == Type.DESCRIPTION and frame.sequence == 0 != self._sequence
+            if frame.run != self._run or rebooted:
+                self._begin_run(frame.run)
+            else:
+                self.lost_frames += (frame.sequence - self._sequence) % 65536
+            self._sequence = (frame.sequence + 1) % 65536
+            try:
+                self._take(self.streams.setdefault(frame.stream, Stream()), frame)
+                self.frames += 1
+            except (ValueError, RecursionError):
+                self.lost_frames += 1
+
+    def close(self) -> None:
+        self.feed(b"", final=True)
+        self._end_run(keep_held=True)
+
+    def _begin_run(self, run: int) -> None:
+        self._answered = self._asked and (run - 1) % 65536 == self._run
+        self._end_run(keep_held=not self._answered)
+        self.streams = {}
+        self._run = run
+        self._asked = False
+
+    def _end_run(self, keep_held: bool) -> None:
+        for stream in self.streams.values():
+            if keep_held and stream.description and stream.status:
+                self._release(stream)
+            if stream.sink:
+                stream.sink.close()
+                stream.sink = None
+
+    def _take(self, stream: Stream, frame: Frame) -> None:
+        if frame.type == Type.DESCRIPTION:
+            stream.description = stream.description or Description.parse(json.loads(frame.payload))
+        elif message := _decode(frame):
+            if frame.type == Type.STATUS:
+                stream.status = _Status(*message.words)
+                stream.statuses += 1
+            stream.held.append(message)
+        if stream.sink or (stream.description and stream.status and not self._waits(stream)):
+            self._release(stream)
+
+    def _waits(self, stream: Stream) -> bool:
+        """Whether to hold a stream back, in the hope of a run that the host hears from its start."""
+        assert stream.status
+        whole = next(m.position for m in stream.held if m.position) == (0, 0)
+        if whole or not self._ask or self._answered or not stream.status.raw:
+            return False
+        if not self._asked:
+            self._asked = True
+            self._ask()
+        return stream.statuses <= _PATIENCE
+
+    def _release(self, stream: Stream) -> None:
+        if not stream.sink and (first := next((m for m in stream.held if m.position), None)):
+            self._seek(stream, first)
+        while stream.held and stream.sink:
+            message = stream.held.popleft()
+            if message.position:
+                self._seek(stream, message)
+            _apply(stream, message)
+
+    def _seek(self, stream: Stream, message: _Message) -> None:
+        """Bring the take to a message's position, or begin another there."""
+        description, status = stream.description, stream.status
+        assert description
+        assert status
+        assert message.position
+        laps, frames = message.position
+        position = laps * description.rate_mhz + frames
+        skipped = position - stream.position
+        if (
+            not stream.sink
+            or skipped < 0  # a reboot that drew the same run number
+            or (status.raw and skipped > _LONGEST_LOSS_S * description.rate_hz)
+            or position - stream.first_frame > (LONGEST_S - _LONGEST_LOSS_S) * description.rate_hz
+        ):
+            if stream.sink:
+                stream.sink.close()
+            stream.first_frame = stream.position = position
+            stream.sink = self._open_sink(
+                Opening(description, bool(status.raw), position, stream.now_ms)
+            )
+        elif skipped:
+            stream.sink.gap(skipped, Reason.LOST_FRAMES if status.raw else None)
+            stream.position = position
+
+
+def _decode(frame: Frame) -> _Message | None:
+    """None for a type that a later device may add. ValueError if it is malformed."""
+    if frame.type == Type.EVENT:
+        words, _ = unpack(frame.payload, WIDTH)
+        if len(words) < 2:
+            raise ValueError("an event has no time")
+        return _Message(frame.type, None, words + [0] * (WIDTH - len(words)), b"")
+    if frame.type not in _WORDS:
+        return None
+    words, data = unpack(frame.payload, _WORDS[frame.type])
+    if len(words) < _WORDS[frame.type] or min(words) < 0:
+        raise ValueError("a frame lacks a number")
+    return _Message(frame.type, (words[0], words[1]), words[2:], data)
+
+
+_WORDS: dict[int, int] = {Type.SAMPLES: 2, Type.GAP: 4, Type.STATUS: 7}
+
+
+def _apply(stream: Stream, message: _Message) -> None:
+    assert stream.sink
+    assert stream.description
+    if message.type == Type.SAMPLES:
+        frames, odd = divmod(len(message.data), 2 * len(stream.description.channels))
+        if not odd:  # otherwise the next position shows a loss
+            stream.sink.samples(message.data)
+            stream.position += frames
+            stream.gap_reason = 0
+    elif message.type == Type.GAP:
+        stream.gap_reason, lost = message.words
+        stream.sink.gap(lost, _reason(stream.gap_reason))
+        stream.position += lost
+    elif message.type == Type.STATUS:
+        stream.gap_reason = _Status(*message.words).reason
+    else:
+        kind, time_ms, *values = message.words
+        ahead_ms = (time_ms - stream.now_ms + TIME_WRAP_MS // 2) % TIME_WRAP_MS - TIME_WRAP_MS // 2
+        event = Event(kind, stream.now_ms + ahead_ms, tuple(values))
+        stream.sink.event(event)
+        stream.results[kind] = event
+        if kind == UNREADABLE:
+            stream.recent.clear()
+        if kind in (BEAT, UNREADABLE):
+            stream.recent.append(event)
+            stream.beats += kind == BEAT
+
+
+def _reason(number: int) -> Reason:
+    """One that a later device may add counts as plain MISSING."""
+    return Reason(number) if 0 < number <= max(Reason) else Reason.MISSING

@@ -1,0 +1,160 @@
+"""Writes a take as a WFDB record that can be opened at any moment, and its journal.
+
+wfdb writes only whole records, so the three small formats are appended to here.
+"""
+
+import json
+import re
+import struct
+from dataclasses import asdict
+from datetime import datetime
+from itertools import count
+from pathlib import Path
+
+import numpy as np
+
+from ucardio_host.link.takes import Opening
+from ucardio_ref.events import BEAT, UNREADABLE, Event, Flag, Reason
+
+JOURNAL_SUFFIX = ".jsonl"
+JOURNAL_VERSION = 1
+
+_NO_SAMPLE = b"\x00\x80"
+_FILL_FRAMES = 1 << 16
+
+# WFDB's annotation codes
+_NORMAL = 1
+_UNCLASSIFIED = 13
+_NOISE = 14
+_SKIP = 59
+_AUX = 63
+
+
+class RecordWriter:
+    """Nothing reaches the disk before `save`, which leaves the header true at every step."""
+
+    def __init__(self, folder: Path, name: str, opening: Opening, began: datetime | None) -> None:
+        """`began` is the time of day of the first frame, if it is known."""
+        self.opening = opening
+        self.header = _claim(folder, _word(f"{name}_{opening.description.signal}"))
+        self.frames = 0
+        self._began = began
+        self._width = len(opening.description.channels)
+        self._samples = bytearray()
+        self._annotations = bytearray()
+        self._journal = [{"ucardio": JOURNAL_VERSION, **asdict(opening)}]
+        self._annotated = 0  # the frame of the last annotation
+        self._first = np.zeros(self._width, np.int64)
+        self._sums = np.zeros(self._width, np.int64)
+        self._saved_frames = 0
+        self.header.with_suffix(".qrs").write_bytes(b"\0\0")
+
+    def samples(self, data: bytes) -> None:
+        self._samples += data
+        self.frames += len(data) // (2 * self._width)
+
+    def gap(self, lost: int, reason: Reason | None) -> None:
+        if reason:
+            self._journal.append({"gap": [self.frames, lost, int(reason)]})
+        if not self.opening.raw:
+            self.frames += lost
+            return
+        for done in range(0, lost, _FILL_FRAMES):
+            if done:
+                self.save()
+            self.samples(_NO_SAMPLE * self._width * min(_FILL_FRAMES, lost - done))
+
+    def event(self, event: Event) -> None:
+        values = list(event.values)
+        while values and not values[-1]:
+            values.pop()
+        self._journal.append({"event": [event.kind, event.time_ms, *values]})
+        frame = round(
+            (event.time_ms - self.opening.start_ms) * self.opening.description.rate_mhz / 1e6
+        )
+        if event.kind == BEAT and frame >= 0:
+            odd = event.values[3] & (Flag.PREMATURE | Flag.ODD_SHAPE)
+            self._annotate(frame, _UNCLASSIFIED if odd else _NORMAL)
+        elif event.kind == UNREADABLE:
+            names = {int(reason): reason.name.lower() for reason in Reason}
+            self._annotate(max(frame, self._annotated), _NOISE, names.get(event.values[0], ""))
+
+    def save(self) -> None:
+        if self._journal:
+            with self.header.with_suffix(JOURNAL_SUFFIX).open("a", encoding="utf-8") as file:
+                file.write("".join(json.dumps(entry) + "\n" for entry in self._journal))
+            self._journal.clear()
+        if self._samples:
+            self._save_samples()
+        if self._annotations:
+            with self.header.with_suffix(".qrs").open("r+b", buffering=0) as file:
+                file.seek(-2, 2)  # over the end mark
+                file.write(self._annotations + b"\0\0")
+            self._annotations.clear()
+        if self.frames > self._saved_frames:
+            draft = self.header.with_suffix(".draft")
+            draft.write_text(self._header_text(), "ascii")
+            draft.replace(self.header)
+            self._saved_frames = self.frames
+
+    def close(self) -> None:
+        self.save()
+        if not self.frames:
+            for suffix in (JOURNAL_SUFFIX, ".qrs"):
+                self.header.with_suffix(suffix).unlink()
+
+    def _save_samples(self) -> None:
+        frames = np.frombuffer(bytes(self._samples), "<i2").reshape(-1, self._width)
+        with self.header.with_suffix(".dat").open("ab") as file:
+            file.write(self._samples)
+        if not self._saved_frames:
+            self._first = frames[0].astype(np.int64)
+        self._sums += frames.sum(axis=0, dtype=np.int64)
+        self._samples.clear()
+
+    def _annotate(self, frame: int, code: int, note: str = "") -> None:
+        step = frame - self._annotated
+        self._annotated = frame
+        while not 0 <= step < 1024:
+            leap = min(step, 2**31 - 1)
+            self._annotations += struct.pack("<HhH", _SKIP << 10, leap >> 16, leap & 0xFFFF)
+            step -= leap
+        self._annotations += struct.pack("<H", code << 10 | step)
+        if note:
+            self._annotations += struct.pack("<H", _AUX << 10 | len(note))
+            self._annotations += note.encode() + b"\0" * (len(note) % 2)
+
+    def _header_text(self) -> str:
+        description = self.opening.description
+        name = self.header.stem
+        channels = description.channels if self.opening.raw else []
+        first_line = f"{name} {len(channels)} {description.rate_hz:.10g} {self.frames}"
+        lines = [first_line + (f" {self._began:%H:%M:%S %d/%m/%Y}" if self._began else "")]
+        gain = np.format_float_positional(1 / description.count_size, trim="-")
+        unit = re.sub(r"[^A-Za-z0-9%/^-]", "", description.unit) or "adu"
+        for channel, first, total in zip(channels, self._first, self._sums, strict=False):
+            checksum = (total + 32768) % 65536 - 32768
+            lines.append(
+                f"{name}.dat 16 {gain}(0)/{unit} 16 0 {first} {checksum} 0 {_word(channel)}"
+            )
+        lines.append(f"# ucardio: {_word(description.part)} on {_word(description.board)}")
+        return "\n".join(lines) + "\n"
+
+
+def _word(text: str) -> str:
+    """Safe in a file's name and in a header."""
+    return re.sub(r"[^A-Za-z0-9]+", "_", text).strip("_")[:80] or "unnamed"
+
+
+def _claim(folder: Path, name: str) -> Path:
+    """The path for a header, such that no file of the record exists yet."""
+    numbers = count(1)
+    while True:
+        number = next(numbers)
+        header = folder / f"{name}{f'_{number}' * (number > 1)}.hea"
+        if not any(header.with_suffix(s).exists() for s in (".hea", ".dat", ".qrs", ".draft")):
+            try:
+                header.with_suffix(JOURNAL_SUFFIX).touch(exist_ok=False)
+            except FileExistsError:
+                continue
+            return header

@@ -1,0 +1,49 @@
+"""One device's bytes in, WFDB records out."""
+
+import time
+from collections.abc import Callable
+from datetime import datetime
+from pathlib import Path
+
+from ucardio_host.link.receiver import Receiver
+from ucardio_host.link.record_writer import RecordWriter
+from ucardio_host.link.takes import Opening
+
+_SAVE_S = 0.5
+
+
+class Recorder(Receiver):
+    """Writes a record for each take, called `name` and its signal. No file is overwritten.
+
+    If the bytes are `live`, records also get the time of day.
+    """
+
+    def __init__(
+        self, folder: Path, name: str, ask: Callable[[], object] | None = None, live: bool = False
+    ) -> None:
+        super().__init__(self._open_record, ask)
+        folder.mkdir(parents=True, exist_ok=True)
+        self.writers: list[RecordWriter] = []
+        self._folder = folder
+        self._name = name
+        self._live = live
+        self._saved_s = 0.0
+
+    @property
+    def records(self) -> list[Path]:
+        """The headers written so far."""
+        return [writer.header for writer in self.writers if writer.frames]
+
+    def feed(self, data: bytes, final: bool = False) -> None:
+        """Call it with no bytes too: what has arrived is saved every half second."""
+        super().feed(data, final)
+        if time.monotonic() - self._saved_s >= _SAVE_S:
+            self._saved_s = time.monotonic()
+            for writer in self.writers:
+                writer.save()
+
+    def _open_record(self, opening: Opening) -> RecordWriter:
+        began = datetime.now() if self._live else None
+        name = f"{self._name}_{began:%Y%m%d_%H%M%S}" if began else self._name
+        self.writers.append(RecordWriter(self._folder, name, opening, began))
+        return self.writers[-1]
