@@ -149,7 +149,7 @@ class Receiver:
             self._release(stream)
 
     def _waits(self, stream: Stream) -> bool:
-        """Whether to hold a stream back, in the hope of a run that the host hears from its start."""
+        """Whether to hold a stream back, in the hope of a run that is heard from its start."""
         assert stream.status
         whole = next(m.position for m in stream.held if m.position) == (0, 0)
         if whole or not self._ask or self._answered or not stream.status.raw:
