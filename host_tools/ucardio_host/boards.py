@@ -1,0 +1,119 @@
+"""Board files: what a board is, and where each part is wired to it."""
+
+import tomllib
+from pathlib import Path
+from typing import Any
+
+from ucardio_host.errors import UserError
+from ucardio_host.paths import DEVICE_SOURCES
+
+Board = dict[str, Any]  # as the device reads it from board.json
+
+_FOLDER = DEVICE_SOURCES / "boards"
+_DEFAULTS: Board = {"bluetooth": False, "watchdog_ms": 0, "buses": {}, "parts": {}}
+_TYPES = {
+    "platform": str, "architecture": str, "sensor": str, "bluetooth": bool, "watchdog_ms": int,
+    "buses": dict, "parts": dict,
+}  # fmt: skip
+_ARCHITECTURES = ("armv6m", "armv7m", "armv7em", "armv7emsp", "armv7emdp", "xtensawin", "rv32imc")
+_BUS_KEYS = {
+    "spi": {"id", "sck", "mosi", "miso"},
+    "i2c": {"id", "sda", "scl"},
+    "i2s": {"id", "sck", "ws", "sd"},
+}
+# Each part's kind of bus, and what else its wiring says.
+_PART_KEYS = {
+    "max30003": ("spi", {"bus", "cs"}),
+    "adxl355": ("spi", {"bus", "cs"}),
+    "ads1292r": ("spi", {"bus", "cs", "drdy"}),
+    "lsm6dsox": ("i2c", {"bus", "address"}),
+    "lsm6ds3trc": ("i2c", {"bus", "address"}),
+    "max30102": ("i2c", {"bus", "address"}),
+    "microphone": ("i2s", {"bus"}),
+    "adc": (None, {"pin", "timer"}),
+}
+
+
+def board_names() -> list[str]:
+    return sorted(path.parent.name for path in _FOLDER.glob("*/board.toml"))
+
+
+def load_board(name: str) -> Board:
+    """The built-in board of this name, or the board in the file at this path."""
+    if name in board_names():
+        path = _FOLDER / name / "board.toml"
+    elif not (path := Path(name) / "board.toml" if Path(name).is_dir() else Path(name)).is_file():
+        raise UserError(
+            f"no board is called {name}: use {', '.join(board_names())}, or a board file's path"
+        )
+    try:
+        board = _inherit(tomllib.loads(path.read_text("utf-8-sig")))
+        _check(board)
+    except ValueError as error:
+        raise UserError(f"{path}: {error}") from None
+    return board | {"name": path.resolve().parent.name if path.stem == "board" else path.stem}
+
+
+def _inherit(own: Board) -> Board:
+    """A board that is `like` another replaces its keys, and single buses and parts."""
+    like = own.pop("like", None)
+    if like is not None and like not in board_names():
+        raise ValueError(f"like must be one of {', '.join(board_names())}, not {like}")
+    for key, value in own.items():
+        if key not in _TYPES:
+            raise ValueError(f"a board cannot have {key}: use like, {', '.join(_TYPES)}")
+        if type(value) is not _TYPES[key]:
+            raise ValueError(f"{key} must be a {_TYPES[key].__name__}, not {value}")
+    base = load_board(like) if like else _DEFAULTS
+    return base | own | {key: base[key] | own.get(key, {}) for key in ("buses", "parts")}
+
+
+def _check(board: Board) -> None:
+    if missing := [key for key in _TYPES if key not in board]:
+        raise ValueError(f"give {missing[0]}, or name a similar board with like")
+    if board["architecture"] not in _ARCHITECTURES:
+        raise ValueError(f"architecture must be one of {', '.join(_ARCHITECTURES)}")
+    for name, pins in board["buses"].items():
+        if name[:3] not in _BUS_KEYS:
+            raise ValueError(f"the name of the bus {name} must begin with {', '.join(_BUS_KEYS)}")
+        _check_keys(f"buses.{name}", pins, _BUS_KEYS[name[:3]])
+        if board["platform"] == "rp2":
+            _check_rp2_pins(name, pins)
+    for name, wiring in board["parts"].items():
+        if name not in _PART_KEYS:
+            raise ValueError(f"no part is called {name}: use {', '.join(_PART_KEYS)}")
+        kind, keys = _PART_KEYS[name]
+        _check_keys(f"parts.{name}", wiring, keys)
+        if kind and not (wiring["bus"] in board["buses"] and wiring["bus"].startswith(kind)):
+            raise ValueError(f"parts.{name}.bus must name one of the board's {kind} buses")
+        if "address" in wiring and wiring["address"] not in range(8, 120):
+            raise ValueError(f"parts.{name}.address must be a 7-bit I2C address")
+    if board["sensor"] not in board["parts"]:
+        raise ValueError(f"sensor must be one of the board's parts, not {board['sensor']}")
+
+
+def _check_keys(where: str, given: object, keys: set[str]) -> None:
+    if not isinstance(given, dict) or set(given) != keys:
+        raise ValueError(f"{where} must give exactly {', '.join(sorted(keys))}")
+    for key, value in given.items():
+        if type(value) not in (int, str):
+            raise ValueError(f"{where}.{key} must be a number or a name, not {value}")
+
+
+def _check_rp2_pins(name: str, pins: dict[str, Any]) -> None:
+    """These chips tie each GPIO to one role on one controller."""
+    if not all(isinstance(pin, int) for pin in pins.values()):
+        return
+    if name.startswith("i2s"):
+        if pins["ws"] != pins["sck"] + 1:
+            raise ValueError(f"buses.{name}.ws must be the GPIO after sck")
+        return
+    if name.startswith("spi"):
+        roles, shift = ("miso", "cs", "sck", "mosi"), 3
+    else:
+        roles, shift = ("sda", "scl", "sda", "scl"), 1
+    for role, pin in pins.items():
+        if role != "id" and (roles[pin & 3], pin >> shift & 1) != (role, pins["id"]):
+            raise ValueError(
+                f"GPIO {pin} cannot be {role} of {name[:3]} {pins['id']}: see a pinout"
+            )

@@ -1,0 +1,125 @@
+"""A board with its settings: checked as the device checks them, and the modules they need."""
+
+import ast
+import json
+import runpy
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ucardio_host import compiler
+from ucardio_host.boards import Board, load_board
+from ucardio_host.errors import UserError
+from ucardio_host.methods import methods
+from ucardio_host.paths import DEVICE_SOURCES
+from ucardio_host.settings import defaults
+from ucardio_ref import pipeline
+from ucardio_ref.settings import SettingError
+from ucardio_ref.source import Source, Stretch
+
+Settings = dict[str, Any]
+
+# In the folder that the device starts in.
+BOARD_FILE = "board.json"
+SETTINGS_FILE = "settings.json"
+
+_OUTLET_MODULES = {"usb": "usb", "log": "log", "bluetooth": "heart_rate"}
+_FROM_THE_DRIVER = ("axes", "nanovolts_a_count")
+
+
+@dataclass(frozen=True)
+class Configuration:
+    board: Board
+    settings: Settings  # with every default filled in
+
+    def files(self) -> dict[str, str]:
+        """The text of the two files that the device reads."""
+        return {
+            BOARD_FILE: json.dumps(self.board),
+            SETTINGS_FILE: json.dumps(self.settings, indent=2) + "\n",
+        }
+
+    def modules(self) -> dict[str, Path]:
+        """The source of each module that it imports, by its path on the device."""
+        roots = ["start", "settings"]
+        roots += [f"link.{module}" for key, module in _OUTLET_MODULES.items() if self.settings[key]]
+        for part, sensor in self.settings["sensors"].items():
+            roots += [f"drivers.{part}", *(f"detectors.{name}" for name in sensor["detectors"])]
+        return _with_imports(f"ucardio.{root}" for root in roots)
+
+
+@cache
+def rules() -> dict[str, Any]:
+    """The names in the firmware's own `settings` module: `validate`, `PARTS` and `CHAINS`."""
+    return runpy.run_path(str(DEVICE_SOURCES / "firmware/ucardio/settings.py"))
+
+
+def configure(board_name: str, settings: Path | Settings | None = None) -> Configuration:
+    """Refuses what the board lacks. With no settings, the board's usual sensor runs."""
+    board = load_board(board_name)
+    where = f"{settings}: " if isinstance(settings, Path) else ""
+    try:
+        if isinstance(settings, Path):
+            settings = json.loads(settings.read_bytes(), object_pairs_hook=_without_repeats)
+        elif settings is None:
+            settings = {"sensors": {board["sensor"]: {}}}
+        checked = rules()["validate"](settings, board)
+        for part, sensor in checked["sensors"].items():
+            _check_detectors(part, sensor)
+    except json.JSONDecodeError as error:
+        raise UserError(f"{where}line {error.lineno} is not JSON: {error.msg}") from None
+    except ValueError as error:
+        raise UserError(f"{where}{error}") from None
+    return Configuration(board, checked)
+
+
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    keys = [key for key, _ in pairs]
+    if repeated := [key for key in keys if keys.count(key) > 1]:
+        raise ValueError(f"{repeated[0]} is given twice: remove one")
+    return dict(pairs)
+
+
+def _check_detectors(part: str, sensor: Settings) -> None:
+    """The reference refuses the same settings as the firmware, and needs no MicroPython."""
+    where = f"sensors.{part}.detectors"
+    for name, chosen in sensor["detectors"].items():
+        if name not in methods():
+            raise ValueError(f"{where} cannot have {name}: this version lacks it")
+        known = {key: value for key, value in defaults(name).items() if key not in _FROM_THE_DRIVER}
+        for key, value in chosen.items():
+            if key not in known:
+                remedy = f"use {', '.join(known)}" if known else "it has no settings"
+                raise ValueError(f"{where}.{name} cannot have {key}: {remedy}")
+            if type(value) is not type(known[key]):
+                example = json.dumps(known[key])
+                raise ValueError(f"{where}.{name}.{key} must be like {example}, not {value}")
+    shape = (0, 3) if sensor["signal"] == "chest" else (0,)
+    nothing = Source(1000 * sensor["rate_hz"], [Stretch(np.zeros(shape, np.int16))])
+    try:
+        pipeline.run(nothing, sensor["detectors"], probed=False)
+    except SettingError as error:
+        raise ValueError(f"{where}: {error}") from None
+
+
+def _with_imports(roots: Iterable[str]) -> dict[str, Path]:
+    """These modules, their packages, and all that they import at their top level."""
+    sources = compiler.modules()
+    needed: dict[str, Path] = {}
+    waiting = list(roots)
+    while waiting:
+        module = waiting.pop()
+        stem = module.replace(".", "/")
+        for name in {f"{stem}.py", f"{stem}/__init__.py"} & sources.keys() - needed.keys():
+            needed[name] = sources[name]
+            waiting.append(module.rpartition(".")[0])
+            for statement in ast.parse(sources[name].read_bytes()).body:
+                if isinstance(statement, ast.Import):
+                    waiting += [alias.name for alias in statement.names]
+                elif isinstance(statement, ast.ImportFrom) and (origin := statement.module):
+                    waiting += [origin, *(f"{origin}.{alias.name}" for alias in statement.names)]
+    return dict(sorted(needed.items()))
