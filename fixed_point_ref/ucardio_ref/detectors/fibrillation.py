@@ -1,0 +1,187 @@
+"""Atrial fibrillation from any beats: by their irregularity, and by the patented amplitude rule."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ucardio_ref.detectors.fibrillation_measures import count_pairs, disorder_milli, novelty_milli
+from ucardio_ref.dsp.correlation import UNDEFINED, Centred
+from ucardio_ref.events import TIME_WRAP_MS, UNKNOWN, UNREADABLE, Event, Reason
+from ucardio_ref.settings import choose, require
+from ucardio_ref.source import Ints, Probe, Source
+
+RHYTHM = 0x20
+AMPLITUDE_RULE = 0x21
+
+FEWEST = 24
+LONGEST_BREAK_MS = 10_000
+_REPEATING_MILLI = 500
+
+
+class Rhythm(NamedTuple):
+    reason: int
+    present: int
+    span_ms: int
+    intervals: int = 0
+    variation_milli: int = 0
+    evidence_milli: int = 0
+    novelty_milli: int = 0
+    disorder_milli: int = 0
+    quality: int = 0
+
+
+class AmplitudeRule(NamedTuple):
+    grade: int
+    inverse_pairs: int
+    direct_pairs: int
+    covariance_q4: int
+    correlation_milli: int
+    rate_covariance_q4: int
+    rate_correlation_milli: int
+    short_covariance_q4: int
+    short_correlation_milli: int
+
+
+class _Interval(NamedTuple):
+    end_ms: int
+    length_ms: int
+    amplitude: int
+    quality: int
+    reason: int  # the last that the lead gave
+
+    @property
+    def start_ms(self) -> int:
+        return self.end_ms - self.length_ms
+
+
+class _Run(NamedTuple):
+    """Intervals with no long break, and why the signal was lost after them, if it was."""
+
+    intervals: list[_Interval]
+    lost: int
+
+
+def detect(
+    source: Source,
+    lead: list[Event],
+    probe: Probe,
+    *,
+    window_beats: int = 64,
+    step_beats: int = 0,
+    rule: str = "irregularity",
+    evidence_milli: int = 1710,
+    min_quality: int = 40,
+    variation_milli: int = 100,
+    amplitude_test: str = "interval",
+    weak_milli: int = 0,
+    moderate_milli: int = 200,
+    strong_milli: int = 400,
+) -> list[Event]:
+    size = require("window_beats", window_beats, FEWEST, 128)
+    stride = require("step_beats", step_beats, 0, size) or size
+    judge = _Judge(
+        bool(choose("rule", rule, ("irregularity", "amplitude"))),
+        require("evidence_milli", evidence_milli, 0, 2500),
+        require("min_quality", min_quality, 0, 100),
+        require("variation_milli", variation_milli, 0, 1000),
+        choose("amplitude_test", amplitude_test, ("interval", "rate", "shorter", "pairs")),
+        (
+            require("weak_milli", weak_milli, 0, 1000),
+            require("moderate_milli", moderate_milli, 0, 1000),
+            require("strong_milli", strong_milli, 0, 1000),
+        ),
+    )
+    events: list[Event] = []
+    runs = list(_runs(lead, source.start_ms))
+    starts_ms = [source.start_ms, *(run.intervals[0].start_ms for run in runs[1:])]
+    for (run, lost), start_ms, next_ms in zip(runs, starts_ms, [*starts_ms[1:], None], strict=True):
+        ends = list(range(size, len(run) + 1, stride))
+        if len(run) - max(ends, default=0) >= FEWEST:
+            ends.append(len(run))
+        for end in ends:
+            events += judge.window(run[max(end - size, 0) : end])
+
+        end_ms = run[-1].end_ms if run else start_ms
+        if lost or (next_ms is None and not ends):
+            until_ms = end_ms if next_ms is None else next_ms
+            span_ms = (until_ms - (end_ms if ends else start_ms)) % TIME_WRAP_MS
+            unreadable = Rhythm(lost or int(Reason.TOO_SHORT), UNKNOWN, span_ms)
+            events.append(Event(RHYTHM, until_ms, unreadable))
+    return events
+
+
+def _runs(lead: list[Event], last_ms: int) -> Iterator[_Run]:
+    run: list[_Interval] = []
+    reason, lost = int(Reason.MISSING), 0
+    for kind, time_ms, values in lead:
+        if kind == UNREADABLE:
+            if values[0] != Reason.TOO_SHORT:
+                reason = lost = values[0]
+        elif values[0]:
+            interval = _Interval(time_ms, values[0], min(values[1], 32767), values[2], reason)
+            if (interval.start_ms - last_ms) % TIME_WRAP_MS > LONGEST_BREAK_MS:
+                yield _Run(run, lost)
+                run = []
+            run.append(interval)
+            last_ms, lost = time_ms, 0
+    yield _Run(run, lost)
+
+
+@dataclass(frozen=True)
+class _Judge:
+    by_amplitude: bool
+    evidence_milli: int
+    min_quality: int
+    variation_milli: int
+    test: int
+    grades_milli: tuple[int, int, int]
+
+    def window(self, window: list[_Interval]) -> Iterator[Event]:
+        _, intervals, amplitudes, qualities, _ = np.array(window, dtype=np.int64).T
+        count, beating_ms, end_ms = len(window), int(intervals.sum()), window[-1].end_ms
+        span_ms = end_ms - window[0].start_ms
+        quality = int(qualities.sum()) // count
+        variation = Centred(intervals).variation_milli()
+        novelty = novelty_milli(intervals, 4 * beating_ms // (count * (count + 64)))
+        disorder = disorder_milli(intervals, beating_ms // (4 * count))
+        pace = min(max(5 * 60_000 * count // beating_ms, 5 * 60), 5 * 140)
+        evidence = novelty + 4 * disorder // 5 + pace
+
+        patented = self._rule(amplitudes, intervals, variation) if amplitudes.any() else None
+        if patented:
+            yield Event(AMPLITUDE_RULE, end_ms, patented)
+        reason, present = 0, UNKNOWN
+        if 4 * beating_ms < 3 * span_ms:
+            reason = window[-1].reason
+        elif quality < self.min_quality and novelty >= _REPEATING_MILLI:
+            reason = int(Reason.NOISE)
+        elif not self.by_amplitude:
+            present = int(evidence > self.evidence_milli)
+        elif patented:
+            present = int(patented.grade > 0)
+        else:
+            reason = int(Reason.MISSING)
+        measures = variation, evidence, novelty, disorder, quality
+        yield Event(RHYTHM, end_ms, Rhythm(reason, present, span_ms, count, *measures))
+
+    def _rule(self, amplitudes: Ints, intervals: Ints, variation: int) -> AmplitudeRule:
+        shorter = intervals <= np.sort(intervals)[(len(intervals) - 1) // 2]
+        by_interval = _relate(amplitudes, intervals)
+        by_rate = _relate(amplitudes, 600_000 // np.maximum(intervals, 150))
+        by_shorter = _relate(amplitudes[shorter], intervals[shorter])
+        inverse, direct = (count_pairs(amplitudes, intervals, sign) for sign in (-1, 1))
+        strengths = [
+            0 if correlation == UNDEFINED else sign * correlation
+            for sign, (_, correlation) in ((-1, by_interval), (1, by_rate), (-1, by_shorter))
+        ]
+        strength = [*strengths, 1000 * (inverse - direct) // (len(intervals) - 1)][self.test]
+        passed = sum(strength > threshold for threshold in self.grades_milli)
+        grade = passed if variation > self.variation_milli else 0
+        return AmplitudeRule(grade, inverse, direct, *by_interval, *by_rate, *by_shorter)
+
+
+def _relate(amplitudes: Ints, timings: Ints) -> tuple[int, int]:
+    height, timing = Centred(amplitudes), Centred(timings)
+    return height.covariance_q4(timing), height.correlation_milli(timing)
