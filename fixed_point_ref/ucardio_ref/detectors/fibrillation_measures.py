@@ -10,7 +10,7 @@ def novelty_milli(intervals: Ints, within_ms: int) -> int:
     """The share of runs of three intervals that are like no run but themselves."""
     runs = sliding_window_view(intervals, 3).T
     alike = (abs(runs[:, :, None] - runs[:, None, :]) <= within_ms).all(axis=0)
-    return 1000 * int(np.sum(alike.sum(axis=0) == 1)) // len(alike)
+    return 1000 * int(np.sum(alike.sum(axis=0) == 1)) // (len(intervals) - 2)
 
 
 def disorder_milli(intervals: Ints, limit_ms: int) -> int:
