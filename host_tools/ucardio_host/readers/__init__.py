@@ -20,7 +20,7 @@ def read(path: Path, options: Options = _AS_WRITTEN) -> Recording:
     """Open a recording. A rate or unit in the options replaces the file's own."""
     recording = _open(path, options)
     if not recording.channels and not recording.device_input:
-        raise UserError(f"{path} holds no signal: give a file of samples or intervals")
+        raise UserError(f"{path} holds no signal: it needs a column of plain numbers, besides time")
     return replace(recording, channels=[_amended(c, options) for c in recording.channels])
 
 

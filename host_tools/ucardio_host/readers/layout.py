@@ -171,9 +171,15 @@ def _titles(preamble: list[str], separator: str | None, kinds: list[Kind]) -> li
         if len(rows) > 1 and all(_UNIT.fullmatch(cell) for cell in rows[-1]):
             units = [cell.strip("()[]") for cell in rows[-1]]
             return [f"{a} ({b})" if b else a for a, b in zip(rows[-2], units, strict=True)]
+        if len(rows) > 1 and Kind.NUMBER in map(_cell_kind, rows[-1]) and _are_names(rows[-2]):
+            raise UserError(f"the row {candidates[-1][:60]} has text among its numbers: correct it")
         if rows:
             return rows[-1]
     return None
+
+
+def _are_names(cells: list[str]) -> bool:
+    return any(re.match(r"time|t\b|sec", cell, re.I) for cell in cells)
 
 
 def _title_cells(line: str, separator: str | None) -> list[str]:

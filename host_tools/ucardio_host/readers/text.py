@@ -16,7 +16,7 @@ _MARKS = (
 )
 _PLAIN = str.maketrans(
     {"\ufeff": "", "\u200b": "", "\x1a": "", "\xa0": " ", "\u202f": " ", "\u2212": "-"}
-)
+) | {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}  # full-width forms
 
 
 def blocks(path: Path) -> Iterator[str]:
