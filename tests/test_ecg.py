@@ -85,7 +85,7 @@ def test_quality_falls_with_noise(engine):
         np.mean(
             [b["quality"] for b in find(engine, ecg.waveform(TRUTH, 360, noise_mv=mv))["beats"]]
         )
-        for mv in (0.01, 0.3)
+        for mv in (0.01, 0.2)
     )
     assert clean > 90 > 70 > noisy
 

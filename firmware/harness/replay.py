@@ -116,11 +116,19 @@ class _Player:
         self._blocks: list[int] = job["blocks"]
         self._frame_bytes: int = 2 * job["channels"]
         self._locked: bool = job["locked"]
+        self._timed: bool = job["timed"]
         self._progress: bool = job["progress"]
         self._header = array("i", (0, 0, 0))
         self._samples = array("h", bytes(_BUFFER_FRAMES * self._frame_bytes))
         self._turn = 0
         self.frames = self.total_s = self.total_us = self.worst_us = self.flush_us = 0
+
+    def connect(self, pipeline: "Pipeline") -> None:
+        """A lone detector is timed as its user would run it, with no pipeline around it."""
+        lead = pipeline.detectors[0]
+        alone = self._timed and len(pipeline.detectors) == 1 and self._blocks[0] <= lead.step
+        self._call = lead.feed if alone else pipeline.feed
+        self._events = lead.events
 
     def play(self, pipeline: "Pipeline") -> None:
         header = self._header
@@ -129,7 +137,7 @@ class _Player:
             while left:
                 count = min(left, _BUFFER_FRAMES)
                 self._file.read(self._samples, count * self._frame_bytes)
-                self._feed(pipeline, count)
+                self._feed(count)
                 left -= count
                 if self._progress:
                     print(self.frames)
@@ -139,9 +147,11 @@ class _Player:
         pipeline.flush()
         self.flush_us = time.ticks_diff(time.ticks_us(), began)
 
-    def _feed(self, pipeline: "Pipeline", end: int) -> None:
+    def _feed(self, end: int) -> None:
         samples = self._samples
         ticks_us = time.ticks_us
+        feed = self._call
+        events = self._events
         first = 0
         if not self._locked:
             micropython.heap_unlock()
@@ -149,7 +159,9 @@ class _Player:
             count = min(end - first, self._blocks[self._turn])
             self._turn = (self._turn + 1) % len(self._blocks)
             began = ticks_us()
-            pipeline.feed(samples, count, first)
+            feed(samples, count, first)
+            while events.waiting:
+                events.get()
             ended = ticks_us()
             spent_us = time.ticks_diff(ended, began)
             self.worst_us = max(self.worst_us, spent_us)
@@ -205,6 +217,7 @@ def _run(job: "dict[str, Any]", player: _Player, output: _Output) -> "dict[str, 
             probes.append(_Probe(output, 1 + len(probes) * _STREAMS_A_DETECTOR))
             detector.probe = probes[-1]
 
+    player.connect(pipeline)
     micropython.heap_lock()
     try:
         player.play(pipeline)

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 
 from ucardio_host.engines import Engine, Job
+from ucardio_host.link.replay import StoredEvents, stored_findings
 from ucardio_host.methods import Findings, Lines, Result, methods
 from ucardio_host.recording import Input, Recording
 from ucardio_host.settings import plan
@@ -29,6 +30,8 @@ def detect(
     progress: Callable[[int], None] | None = None,
 ) -> Findings:
     detectors = plan(signal, prepared, assignments, only)
+    if isinstance(prepared, StoredEvents):
+        return stored_findings(signal.name, prepared, detectors)
     run = engine.run(Job(prepared.source, detectors, progress=progress))
     return Findings(signal.name, prepared, detectors, run.events)
 

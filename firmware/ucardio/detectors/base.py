@@ -85,7 +85,7 @@ class SignalDetector(Detector):
         bind(self, "feed _overflow _process _close_batch")
 
     def feed(self, samples: "array[int]", count: int, first: int = 0) -> None:
-        if not resample(samples, len(samples), first, count, self._gathering, self._batch):
+        if not resample(samples, first, count, len(samples), self._gathering, self._batch):
             self._overflow(samples, count, first)
 
     def gap(self, lost: int, reason: int = MISSING) -> None:
@@ -113,11 +113,11 @@ class SignalDetector(Detector):
             self._resampler.restart()
             self._begin(self._clock.now_ms())
         while count > (room := state[ROOM]):
-            resample(samples, length, first, room, state, self._batch)
+            resample(samples, first, room, length, state, self._batch)
             first += room
             count -= room
             self._close_batch(self.step)
-        resample(samples, length, first, count, state, self._batch)
+        resample(samples, first, count, length, state, self._batch)
 
     def _close_batch(self, frames: int) -> None:
         self._advance_clock(frames)

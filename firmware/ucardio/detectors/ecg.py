@@ -1,7 +1,7 @@
 """R peaks from one ECG lead, of either polarity and any size.
 
 `ecg_peaks` proposes peaks and this file judges them, oldest first. A peak that plainly repeats
-the learned beat is reported 0.3 to 0.8 s after it. A doubtful one waits up to 3 s to see what
+the learned beat is reported 0.3 to 1 s after it. A doubtful one waits up to 3 s to see what
 follows it, and learning takes 4.5 s. Heights are under 2**20, so a height times 512 is in range.
 """
 
@@ -86,7 +86,7 @@ class Ecg(SignalDetector):
     def _process(self, samples: "array[int]", count: int) -> None:
         peaks = self._peaks
         news = peaks.process(samples, count, self.probe)
-        if peaks.oldest is peaks.spare:
+        if not peaks.oldest:
             self._advance(peaks.settled_ms)
         elif news or self._seen_past(peaks.oldest, _SUPPORT_MS):
             self._judge_held_peaks()
@@ -105,8 +105,7 @@ class Ecg(SignalDetector):
 
     def _advance(self, time_ms: int) -> None:
         """Move on to a time before which every peak is judged, and report each 3 s of silence."""
-        step = elapsed(time_ms, self._now_ms)
-        if step <= 0:
+        if (step := elapsed(time_ms, self._now_ms)) <= 0:
             return
         self._age(step)
         self._silence_ms += step
@@ -132,7 +131,7 @@ class Ecg(SignalDetector):
 
     def _judge_held_peaks(self) -> None:
         peaks = self._peaks
-        while (peak := peaks.oldest) is not peaks.spare:
+        while peak := peaks.oldest:
             self._advance(peak.time_ms)
             verdict = self._judge(peak)
             if verdict == _WAIT:
@@ -146,7 +145,7 @@ class Ecg(SignalDetector):
                 self._noise += ((peak.height if peak.height < level else level) - self._noise) >> 3
                 if 8 * peak.height >= level:
                     self._stirs += 1
-            peaks.oldest = peak.next
+            peaks.release()
 
     def _judge(self, peak: Peak) -> int:
         level = self._level
@@ -197,10 +196,10 @@ class Ecg(SignalDetector):
         level = self._level
         period = self._period_ms
         until_strong = strong_merit = strong_likeness = rival = 0
-        later = peak.next
-        while not (supported and until_strong):
-            ahead = (later.time_ms - peak.time_ms) & TIME_MASK
-            if later is self._peaks.spare or ahead >= _SUPPORT_MS:
+        later: Peak | None = peak
+        while later and not (supported and until_strong):
+            later = self._peaks.after(later)
+            if not later or (ahead := elapsed(later.time_ms, peak.time_ms)) >= _SUPPORT_MS:
                 if not self._seen_past(peak, _SUPPORT_MS):
                     return _WAIT
                 break
@@ -215,7 +214,6 @@ class Ecg(SignalDetector):
                     rival = max(rival, merit)
             if (likeness >= _ALIKE and self._fits(later)) or self._stands_out(later):
                 supported = True
-            later = later.next
 
         likeness = self._likeness
         merit = self._merit(peak, likeness)
@@ -268,17 +266,15 @@ class Ecg(SignalDetector):
         ):
             return False
         peaks = self._peaks
-        peaks.copy_shape(peak, peak.sign(), self._shape)
+        sign = -1 if peak.extreme < 0 else 1
+        peaks.copy_shape(peak, sign, self._shape)
         twins = rivals = sharper = span_ms = 0
         contrast_q4 = peak.contrast_q4
-        later = peak.next
-        while later is not peaks.spare:
-            ahead = (later.time_ms - peak.time_ms) & TIME_MASK
-            if ahead >= _LEARNING_MS:
-                break
+        later = peaks.after(peak)
+        while later and (ahead := elapsed(later.time_ms, peak.time_ms)) < _LEARNING_MS:
             if 3 * later.height > 2 * peak.height:
                 rivals += 1
-                peaks.copy_shape(later, peak.sign(), self._other)
+                peaks.copy_shape(later, sign, self._other)
                 if (
                     _close(later.height, peak.height)
                     and later.contrast_q4 >= _DISTINCT
@@ -289,7 +285,7 @@ class Ecg(SignalDetector):
                     span_ms = ahead
                 elif later.sharpness > 2 * peak.sharpness:
                     sharper += 1
-            later = later.next
+            later = peaks.after(later)
         if twins < 2 or 3 * twins < rivals or sharper > 1 or contrast_q4 < _LEARNING_CONTRAST:
             return False
         self._adopt(peak)
@@ -300,10 +296,10 @@ class Ecg(SignalDetector):
         return True
 
     def _adopt(self, peak: Peak) -> None:
-        self._sign = peak.sign()
+        self._sign = -1 if peak.extreme < 0 else 1
         self._edge_q8 = (peak.sharpness << 8) // peak.height
         self._strangers = 0
-        self._peaks.copy_shape(peak, peak.sign(), self._template)
+        self._peaks.copy_shape(peak, self._sign, self._template)
 
     def _accept(self, peak: Peak, verdict: int) -> None:
         level = self._level
@@ -312,7 +308,7 @@ class Ecg(SignalDetector):
         alike = self._likeness >= _ALIKE
         # Familiar beats are all timed on one lobe, so that R and S of equal size cannot swap.
         time_ms = self._peaks.crest_ms(peak, self._sign if alike else 0)
-        quality = min(2 * peak.contrast_q4 - _DISTINCT, 100 - 100 * self._noise // level)
+        quality = min(3 * peak.contrast_q4 // 2 - _DISTINCT, 100 - 100 * self._noise // level)
         self._reporter.beat(time_ms, abs(peak.extreme), max(quality, 0), 0 if alike else ODD_SHAPE)
 
         punctual = 8 * since_beat > 7 * period

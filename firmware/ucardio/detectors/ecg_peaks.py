@@ -2,7 +2,8 @@
 
     smooth    5- and 4-point sums, with nulls at 50 and 62.5 Hz against mains hum
     band      smooth less its 100 ms mean: about 6 to 20 Hz, free of baseline wander
-    envelope  96 ms sum of the band's absolute curvature, in which even a tall T wave is small
+    envelope  96 ms sum of the band's absolute curvature, in which even a tall T wave is small;
+              it is slow, so every second sample suffices
     peak      an envelope value that tops all others within 176 ms
 
 Nothing here depends on what was judged a beat.
@@ -21,48 +22,56 @@ if TYPE_CHECKING:
     from ucardio.detectors.base import Probe
 
 RATE_HZ = const(250)
-BATCH = const(128)
+BATCH = const(160)
 SHAPE_LENGTH = const(32)  # every second sample of 256 ms
 
 _SAMPLE_MS = const(4)
 _BAND_DELAY_MS = const(62)
-_REACH = const(44)  # a peak tops this many samples on each side
-_SHOULDER = const(32)
+_REACH = const(22)  # a peak tops this many envelope samples on each side
+_SHOULDER = const(16)
 _COMPLEX = const(32)  # band samples, up to the envelope's peak, that hold its QRS complex
-_FIRST_PEAK = const(47)  # an earlier one's complex would begin before the signal
-_RUN_OUT = const(59)  # samples that bring the last whole complex into reach
-_FAINTEST = const(64)  # envelope of a QRS complex about 6 counts tall
+_FIRST_PEAK = const(23)  # in the envelope; an earlier one's complex would begin before the signal
+_RUN_OUT = const(60)  # samples that bring the last whole complex into reach
+_FAINTEST = const(32)  # envelope of a QRS complex about 6 counts tall
 
 # The band reaches back 6 s, as a peak can wait 4.5 s for its verdict. It is a ring whose start
 # repeats its end, so that the samples around any peak lie in one piece and need no index mask.
 _BAND_PERIOD = const(1536)
 _OVERLAP = const(112)
-_ENVELOPE_MASK = const(255)
-_POOL = const(31)  # peaks are 180 ms apart or more
+_ENVELOPE_MASK = const(127)
+_POOL = const(32)  # peaks are 180 ms apart or more
 
-# Slots of the state: two rings of 32, then single values. Samples have a bias of 2**15.
+# Slots of the state: rings of 32 and 16, then single values. Samples have a bias of 2**15.
 _SMOOTHS = const(0)
 _CURVATURES = const(32)
-_NEWEST = const(64)  # index in the band
-_UNSEARCHED = const(65)  # index of the first sample that may yet be a peak
-_SMOOTH = const(66)
-_SUM_25 = const(67)
-_ENVELOPE = const(68)
-_SUMS_5 = const(69)  # the last four, oldest first
-_SAMPLES = const(73)  # the last five
-_STATE_LENGTH = const(78)
+_NEWEST = const(48)  # index in the band
+_UNSEARCHED = const(49)  # the first envelope sample that may yet be a peak
+_SMOOTH = const(50)
+_SUM_25 = const(51)
+_ENVELOPE = const(52)
+_SUMS_5 = const(53)  # the last four, oldest first
+_SAMPLES = const(57)  # the last five
+_STATE_LENGTH = const(62)
+
+# Words of a held peak, after the index of its complex
+_START_MS = const(1)
+_APEX = const(2)
+_HEIGHT = const(3)
+_SHARPNESS = const(4)
+_CONTRAST_Q4 = const(5)
+_PEAK_WORDS = const(6)
 
 
 @micropython.viper
 def _filter(state: ptr32, n: int, band: ptr16, samples: ptr16, count: int, envelope: ptr32) -> int:
     """Append `count` int16 samples to the band, whose newest index is n; return the new index.
 
-    The largest sum is 500 * 2**16; the band is limited to int16, and the envelope to 96 * 2**15.
+    The largest sum is 500 * 2**16; the band is limited to int16, and the envelope to 48 * 2**15.
     The short delay lines are variables, which cost a third of what a ring does.
     """
     if n >= _BAND_PERIOD + _OVERLAP:
         n -= _BAND_PERIOD
-        state[_UNSEARCHED] = state[_UNSEARCHED] - _BAND_PERIOD
+        state[_UNSEARCHED] = state[_UNSEARCHED] - _BAND_PERIOD // 2
         for i in range(n + 1):
             band[i] = band[i + _BAND_PERIOD]
     smooth = state[_SMOOTH]
@@ -92,12 +101,14 @@ def _filter(state: ptr32, n: int, band: ptr16, samples: ptr16, count: int, envel
             value = 0 if value < 0 else 0xFFFF
         band[n] = value
 
-        value = band[n - 8] + value - (band[n - 4] << 1)
-        sign = value >> 30
-        value = (value ^ sign) - sign
-        total = value - state[((n - 24) & 31) + _CURVATURES] + total
-        state[(n & 31) + _CURVATURES] = value
-        envelope[n & _ENVELOPE_MASK] = total
+        if n & 1:
+            value = band[n - 8] + value - (band[n - 4] << 1)
+            sign = value >> 30
+            value = (value ^ sign) - sign
+            half = n >> 1
+            total = value - state[((half - 12) & 15) + _CURVATURES] + total
+            state[(half & 15) + _CURVATURES] = value
+            envelope[half & _ENVELOPE_MASK] = total
     state[_SMOOTH] = smooth
     state[_SUM_25] = sum_25
     state[_ENVELOPE] = total
@@ -112,11 +123,11 @@ def _filter(state: ptr32, n: int, band: ptr16, samples: ptr16, count: int, envel
 
 @micropython.viper
 def _next_peak(envelope: ptr32, at: int, step: int, state: ptr32) -> int:
-    """The index of the next peak from `at` that has its whole reach in the band, or 0.
+    """The band index of the next peak from `at` whose whole reach is in the envelope, or 0.
 
     `step` is an argument only so that it gets a register. `(a - b) >> 30` is a faster `a < b`.
     """
-    last = state[_NEWEST] - _REACH
+    last = ((state[_NEWEST] - 1) >> 1) - _REACH
     found = 0
     while at <= last and not found:
         height = envelope[at & _ENVELOPE_MASK]
@@ -128,15 +139,17 @@ def _next_peak(envelope: ptr32, at: int, step: int, state: ptr32) -> int:
             while back and (envelope[(at - back) & _ENVELOPE_MASK] - height) >> 30:
                 back -= 1
             if not back:
-                found = at
+                found = 2 * at + 1
         at += step  # the samples passed over are no higher than one within their reach
     state[_UNSEARCHED] = at
     return found
 
 
 @micropython.viper
-def _measure(band: ptr16, end: int, envelope: ptr32, peak: object, start_ms: int) -> object:
-    """Describe the complex that ends at `end` and starts at `start_ms`. Height is under 2**20."""
+def _measure(
+    band: ptr16, end: int, envelope: ptr32, held: ptr32, slot: int, start_ms: int
+) -> object:
+    """Describe the complex from `start_ms` to `end`. Its height is under 2**20."""
     first = apex = end - _COMPLEX + 1
     height = sharpness = top = 0
     for at in range(first, end + 1):
@@ -153,17 +166,17 @@ def _measure(band: ptr16, end: int, envelope: ptr32, peak: object, start_ms: int
         bend = (bend ^ sign) - sign
         if (sharpness - bend) >> 30:
             sharpness = bend
+    end >>= 1
     shoulders = (
         envelope[(end - _SHOULDER) & _ENVELOPE_MASK] + envelope[(end + _SHOULDER) & _ENVELOPE_MASK]
     )
     contrast_q4 = 32 * envelope[end & _ENVELOPE_MASK] // (shoulders + 1)
-    peak.first = first
-    peak.start_ms = start_ms
-    peak.time_ms = (start_ms + _SAMPLE_MS * (apex - first)) & int(TIME_MASK)
-    peak.extreme = band[apex] - 0x8000
-    peak.height = height
-    peak.sharpness = sharpness
-    peak.contrast_q4 = contrast_q4 if contrast_q4 < 1024 else 1024
+    held[slot] = first
+    held[slot + _START_MS] = start_ms
+    held[slot + _APEX] = apex
+    held[slot + _HEIGHT] = height
+    held[slot + _SHARPNESS] = sharpness
+    held[slot + _CONTRAST_Q4] = contrast_q4 if contrast_q4 < 1024 else 1024
 
 
 @micropython.viper
@@ -213,24 +226,20 @@ class Peak:
     """A burst in the band that may be a QRS complex."""
 
     def __init__(self) -> None:
-        self.first = 0  # index of the complex in the band ring
+        self.slot = 0  # where it is held
+        self.first = 0  # index of the complex in the band
         self.start_ms = 0
         self.time_ms = 0  # of its largest sample
         self.extreme = 0  # that sample
         self.height = 0  # area under the complex
         self.sharpness = 0  # its greatest curvature
         self.contrast_q4 = 0  # the envelope over its value 128 ms to either side
-        self.next = self
-
-    def sign(self) -> int:
-        return -1 if self.extreme < 0 else 1
 
 
 class PeakFinder:
-    """Finds peaks, and holds them from `oldest` along `next` until they are released.
+    """Finds peaks, and holds them until they are released.
 
-    `spare` follows the newest, so none is held when `oldest is spare`. No peak still to come is
-    earlier than `settled_ms`.
+    `oldest` is the first one held, or None. No peak still to come is earlier than `settled_ms`.
     """
 
     def __init__(self) -> None:
@@ -238,50 +247,58 @@ class PeakFinder:
         self._band = zeros("H", _BAND_PERIOD + _OVERLAP + BATCH)
         self._envelope = zeros("i", _ENVELOPE_MASK + 1)
         self._lobes = zeros("H", _COMPLEX)
-        self.oldest = self.spare = last = Peak()
-        for _ in range(_POOL - 1):
-            last.next = Peak()
-            last = last.next
-        last.next = self.oldest
-        bind(self, "process copy_shape crest_ms")
+        self._held = zeros("i", _POOL * _PEAK_WORDS)
+        self._first = Peak()
+        self._later = Peak()
+        bind(self, "process release _load copy_shape crest_ms")
         self.begin(0)
 
     def begin(self, time_ms: int) -> None:
-        self.oldest = self.spare
+        self.oldest: Peak | None = None
         self.newest_ms = self.settled_ms = (time_ms - _SAMPLE_MS) & TIME_MASK
-        self._last_sample = 0
-        self._primed = False
+        self._free = 0
+        self._last_sample: int | None = None
 
     def process(self, samples: "array[int]", count: int, probe: "Probe | None") -> bool:
         """Take up to BATCH samples; tell whether they brought a new peak."""
         state = self._state
         band = self._band
-        if not self._primed:
+        envelope = self._envelope
+        if self._last_sample is None:
             self._prime(samples[0])
-        newest = _filter(state, state[_NEWEST], band, samples, count, self._envelope)
         self._last_sample = samples[count - 1]
-        self.newest_ms = (self.newest_ms + _SAMPLE_MS * count) & TIME_MASK
-        start_ms = self.newest_ms - (_BAND_DELAY_MS + _SAMPLE_MS * (_COMPLEX - 1))
-        self.settled_ms = (start_ms - _SAMPLE_MS * (_REACH - 1)) & TIME_MASK
+        newest = _filter(state, state[_NEWEST], band, samples, count, envelope)
+        self.newest_ms = newest_ms = (self.newest_ms + _SAMPLE_MS * count) & TIME_MASK
+        start_ms = newest_ms - (_BAND_DELAY_MS + _SAMPLE_MS * (_COMPLEX - 1))
+        self.settled_ms = (start_ms - _SAMPLE_MS * (2 * _REACH - 1)) & TIME_MASK
         if probe:
-            probe.block("band", band, newest + 1 - count, count)
-            probe.block("envelope", self._envelope, newest + 1 - count, count)
+            before = newest + 1 - count
+            probe.block("band", band, before, count)
+            probe.block("envelope", envelope, before >> 1, (count + (before & 1)) >> 1)
 
-        spare = peak = self.spare
-        while end := _next_peak(self._envelope, state[_UNSEARCHED], 0, state):
-            _measure(band, end, self._envelope, peak, start_ms - _SAMPLE_MS * (newest - end))
+        free = slot = self._free
+        while end := _next_peak(envelope, state[_UNSEARCHED], 0, state):
+            began_ms = (start_ms - _SAMPLE_MS * (newest - end)) & TIME_MASK
+            _measure(band, end, envelope, self._held, slot, began_ms)
             if probe:
-                probe.value("peak time", peak.time_ms)
-                probe.value("peak height", peak.height)
-                probe.value("peak sharpness", peak.sharpness)
-                probe.value("peak contrast", peak.contrast_q4)
-            peak = peak.next
-        self.spare = peak
-        return peak is not spare
+                probe.block("peak measures", self._held, slot + _HEIGHT, 3)
+            slot = self._free = (slot + _PEAK_WORDS) % (_POOL * _PEAK_WORDS)
+        if slot == free:
+            return False
+        self.oldest = self.oldest or self._load(free, self._first)
+        return True
+
+    def after(self, peak: Peak) -> "Peak | None":
+        """The next one held. It is valid until the next call."""
+        return self._load(peak.slot + _PEAK_WORDS, self._later)
+
+    def release(self) -> None:
+        """Let go of the oldest."""
+        self.oldest = self._load(self._first.slot + _PEAK_WORDS, self._first)
 
     def end(self, scratch: "array[int]", probe: "Probe | None") -> None:
         """Hold the last sample until the filters have given up their last peak."""
-        if self._primed:
+        if self._last_sample is not None:
             fill(scratch, 0, _RUN_OUT, self._last_sample)
             self.process(scratch, _RUN_OUT, probe)
 
@@ -291,18 +308,34 @@ class PeakFinder:
     def crest_ms(self, peak: Peak, sign: int) -> int:
         return (peak.start_ms + _crest_ms(self._band, peak.first, sign, self._lobes)) & TIME_MASK
 
+    def _load(self, slot: int, peak: Peak) -> "Peak | None":
+        """Peaks are held as plain words, which take a third of the heap that objects do."""
+        slot %= _POOL * _PEAK_WORDS
+        if slot == self._free:
+            return None
+        held = self._held
+        apex = held[slot + _APEX]
+        peak.slot = slot
+        peak.first = first = held[slot]
+        peak.start_ms = start_ms = held[slot + _START_MS]
+        peak.time_ms = (start_ms + _SAMPLE_MS * (apex - first)) & TIME_MASK
+        peak.extreme = self._band[apex] - 0x8000
+        peak.height = held[slot + _HEIGHT]
+        peak.sharpness = held[slot + _SHARPNESS]
+        peak.contrast_q4 = held[slot + _CONTRAST_Q4]
+        return peak
+
     def _prime(self, sample: int) -> None:
         """Behave as if `sample` had always been there, so that an offset makes no step."""
-        self._primed = True
         state = self._state
         biased = sample + 0x8000
         fill(self._band, 0, _OVERLAP, 0x8000)
         fill(state, _SMOOTHS, 32, 20 * biased)
-        fill(state, _CURVATURES, 32, 0)
+        fill(state, _CURVATURES, 16, 0)
         fill(state, _SUMS_5, 4, 5 * biased)
         fill(state, _SAMPLES, 5, biased)
         state[_SMOOTH] = 20 * biased
         state[_SUM_25] = 500 * biased
         state[_ENVELOPE] = 0
         state[_NEWEST] = _OVERLAP - 1
-        state[_UNSEARCHED] = _OVERLAP + _FIRST_PEAK
+        state[_UNSEARCHED] = _OVERLAP // 2 + _FIRST_PEAK

@@ -25,12 +25,13 @@ _HISTORY = const(9)  # for each channel, its recent samples and then their total
 
 
 @micropython.viper
-def resample(source: ptr16, length: int, first: int, count: int, state: ptr32, out: ptr16) -> bool:
-    """Add `count` frames to the batch, if there are some, they fit and `source` holds them.
+def resample(source: ptr16, at: int, left: int, length: int, state: ptr32, out: ptr16) -> bool:
+    """Add `left` frames from frame `at`, if there are some, they fit and `length` covers them.
 
     int16 in and out. Samples are held with a bias of 2**15, so a total is under 2**16 * 6000;
     `~due * reciprocal` is under 2**29, and `change * back_q10` under 2**26.
     """
+    first, count = at, left  # the arguments have the registers, so the loop goes on with them
     channels = state[_CHANNELS]
     room = state[ROOM] - count
     if (room | first | (count - 1)) < 0 or (first + count) * channels > length:

@@ -211,7 +211,7 @@ class Heart:
 
     def accept(self, peak: Peak, verdict: Verdict) -> Found:
         alike = self.likeness(peak) >= ALIKE
-        quality = min(2 * peak.contrast_q4 - DISTINCT, 100 - 100 * self.noise // self.level)
+        quality = min(3 * peak.contrast_q4 // 2 - DISTINCT, 100 - 100 * self.noise // self.level)
         time_ms = peak.crest_ms(self.sign if alike else 0)
         beat = Found(time_ms, peak.amplitude, max(quality, 0), 0 if alike else Flag.ODD_SHAPE)
 

@@ -6,17 +6,16 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from ucardio_ref.dsp.sums import delayed, moving_sum
-from ucardio_ref.events import TIME_WRAP_MS
 from ucardio_ref.source import Ints, Probe
 
 RATE_HZ = 250
 SAMPLE_MS = 4
 BAND_DELAY_MS = 62
-REACH = 44
+REACH = 22  # envelope samples
 COMPLEX = 32
-FIRST_PEAK = 47
-RUN_OUT = 59
-FAINTEST = 64
+FIRST_PEAK = 23
+RUN_OUT = 60
+FAINTEST = 32
 _MARGIN = 32  # band samples that a shape needs to either side of the complex
 
 
@@ -60,7 +59,9 @@ def band_pass(ecg: Ints) -> Ints:
 
 
 def curvature_envelope(band: Ints) -> Ints:
-    return moving_sum(abs(band - 2 * delayed(band, 4) + delayed(band, 8)), 24)
+    """At the odd samples alone."""
+    curvature: Ints = band - 2 * delayed(band, 4) + delayed(band, 8)
+    return moving_sum(abs(curvature[1::2]), 12, before=0)
 
 
 def find_peaks(ecg: Ints, start_ms: int, probe: Probe) -> list[Peak]:
@@ -77,7 +78,7 @@ def find_peaks(ecg: Ints, start_ms: int, probe: Probe) -> list[Peak]:
     if not len(ends):
         return []
 
-    firsts = ends - COMPLEX + 1
+    firsts = 2 * ends + 1 - (COMPLEX - 1)
     surroundings = sliding_window_view(np.pad(band, _MARGIN), COMPLEX + 2 * _MARGIN)[firsts]
     complexes = surroundings[:, _MARGIN : _MARGIN + COMPLEX]
     apexes = abs(complexes).argmax(axis=1)
@@ -86,12 +87,9 @@ def find_peaks(ecg: Ints, start_ms: int, probe: Probe) -> list[Peak]:
     times_ms = starts_ms + SAMPLE_MS * apexes
     heights = abs(complexes).sum(axis=1)
     sharpness = abs(complexes[:, 4:] - 2 * complexes[:, 2:-2] + complexes[:, :-4]).max(axis=1)
-    shoulders = envelope[ends - 32] + envelope[ends + 32]
+    shoulders = envelope[ends - 16] + envelope[ends + 16]
     contrast_q4 = np.minimum(32 * envelope[ends] // (shoulders + 1), 1024)
-    probe.record("peak time", times_ms % TIME_WRAP_MS)
-    probe.record("peak height", heights)
-    probe.record("peak sharpness", sharpness)
-    probe.record("peak contrast", contrast_q4)
+    probe.record("peak measures", np.column_stack([heights, sharpness, contrast_q4]))
 
     signs = np.where(extremes >= 0, 1, -1)
     columns = (starts_ms, times_ms, signs, abs(extremes), heights, sharpness, contrast_q4)

@@ -12,7 +12,7 @@ from ucardio_host.recording import Channel, Recording
 __all__ = ["Options", "read", "read_mask"]
 
 _AS_WRITTEN = Options()
-_FORMATS = ("own_log", "own_record", "wfdb_record", "edf", "audio")
+_FORMATS = ("own_record", "own_log", "wfdb_record", "edf", "audio")
 _SCALED_UNIT = re.compile(r"(\d*\.?\d+(?:e-?\d+)?)?\s*(.+)")
 
 
@@ -38,8 +38,6 @@ def _open(path: Path, options: Options) -> Recording:
         cause = "is a folder: name the files in it" if path.is_dir() else "is not a file"
         raise UserError(f"{path} {cause}")
     for name in _FORMATS:
-        if not Path(__file__).with_name(f"{name}.py").exists():
-            continue
         reader = importlib.import_module(f"{__name__}.{name}")
         if reader.recognises(path):
             recording: Recording = reader.read(path)

@@ -62,7 +62,11 @@ class Column:
 def channels_of(columns: list[Column], options: Options) -> list[Channel]:
     clocks = [column for column in columns if column.is_time]
     signals = [column for column in columns if not column.is_time]
-    if not signals and len(columns) == 1 and re.fullmatch("m?s|secs?|seconds", columns[0].name, re.I):
+    if (
+        not signals
+        and len(columns) == 1
+        and re.fullmatch("m?s|secs?|seconds", columns[0].name, re.I)
+    ):
         clocks, signals = [], columns  # intervals titled "ms"
     signals = [c for c in signals if not _COUNTER.fullmatch(c.name.lower())] or signals
     timing: Timing | UserError | None = None
