@@ -5,7 +5,7 @@ import numpy as np
 from ucardio_ref.source import Ints
 
 STEPS = 1024
-SINE_Q14 = np.rint((1 << 14) * np.sin(2 * np.pi * np.arange(STEPS) / STEPS)).astype(np.int64)
+SINE_Q14: Ints = np.rint((1 << 14) * np.sin(2 * np.pi * np.arange(STEPS) / STEPS)).astype(np.int64)
 
 
 def sin_q14(angle: Ints) -> Ints:

@@ -1,0 +1,268 @@
+"""How much breathing modulates a pulse."""
+
+from dataclasses import dataclass
+from enum import IntFlag
+from typing import NamedTuple
+
+import numpy as np
+
+from ucardio_ref.detectors import heart_lung_rates as rates
+from ucardio_ref.detectors.heart_lung_envelope import Envelope
+from ucardio_ref.detectors.heart_lung_rates import BIN, POINTS, BreathTracker, nearest_bin
+from ucardio_ref.detectors.heart_lung_window import RATE_HZ, fault, weighted
+from ucardio_ref.dsp.fft import fft, hypot, normalised
+from ucardio_ref.dsp.lines import TURN, Line, project, refine, saturated, without
+from ucardio_ref.dsp.resample import resample
+from ucardio_ref.events import UNKNOWN, Event, Reason
+from ucardio_ref.settings import choose, require
+from ucardio_ref.source import Ints, Probe, Source
+
+HEART_LUNG = 0x60
+SHORTEST_S = 15
+PREDICTORS = ("none", "svv", "ppv", "spv", "pvi")
+LARGEST_SLOPE_MILLI = 30_000
+LARGEST_OFFSET_E4 = 10_000
+
+
+class Caution(IntFlag):
+    HARMONIC = 1  # of the breath, on a side band
+    FAST_BREATHING = 2  # near or over half the heart rate
+    DISTURBED = 4  # toward an end of the window
+
+
+class Reading(NamedTuple):
+    """An event's values. Amplitudes are in 16ths of a count, and `_e4` is in 10,000ths."""
+
+    reason: int
+    span: int  # milliseconds, plus the cautions times 2**16
+    heart_milli_bpm: int = UNKNOWN
+    breath_milli_bpm: int = UNKNOWN
+    cardiac_q4: int = UNKNOWN
+    breathing_q4: int = UNKNOWN
+    side_band_q4: int = UNKNOWN
+    factor_e4: int = UNKNOWN
+    variation_e4: int = UNKNOWN
+    predictor_e4: int = UNKNOWN
+
+
+def detect(
+    source: Source,
+    probe: Probe,
+    *,
+    window_s: int = 32,
+    report_s: int = 8,
+    rule: str = "bands",
+    heart_milli_bpm: int = 0,
+    breath_milli_bpm: int = 0,
+    side_band: str = "both",
+    over: str = "cardiac",
+    predictor: str = "none",
+    predict_from: str = "factor",
+    slope_milli: int = 2000,
+    offset_e4: int = 0,
+    periodogram: str = "integer",
+) -> list[Event]:
+    """The ulab periodogram has no exact bits, so the integer one stands in for it."""
+    require("rate_mhz", source.rate_mhz, 8000, 32_000_000)
+    window = RATE_HZ * require("window_s", window_s, 16, 32)
+    hop = RATE_HZ * require("report_s", report_s, 4, 600)
+    choose("rule", rule, ("bands", "heart_first", "breath_first"))
+    if heart_milli_bpm:
+        require("heart_milli_bpm", heart_milli_bpm, 30_000, 210_000)
+    if breath_milli_bpm:
+        require("breath_milli_bpm", breath_milli_bpm, 4000, 90_000)
+    choose("side_band", side_band, ("both", "lower", "upper"))
+    choose("over", over, ("cardiac", "breathing"))
+    choose("predictor", predictor, PREDICTORS)
+    choose("predict_from", predict_from, ("factor", "variation"))
+    require("slope_milli", slope_milli, -LARGEST_SLOPE_MILLI, LARGEST_SLOPE_MILLI)
+    require("offset_e4", offset_e4, -LARGEST_OFFSET_E4, LARGEST_OFFSET_E4)
+    choose("periodogram", periodogram, ("integer", "ulab"))
+    method = Method(rule, _step(heart_milli_bpm), _step(breath_milli_bpm), side_band, over, probe)
+
+    def calibrated(reading: Reading) -> Reading:
+        measure = reading.factor_e4 if predict_from == "factor" else reading.variation_e4
+        if predictor == "none" or not 0 <= measure <= 30_000:
+            return reading
+        return reading._replace(predictor_e4=max(0, slope_milli * measure // 1000 + offset_e4))
+
+    events = []
+    lost_for = None
+    for stretch, start_ms, end_ms in source.timed():
+        pulse = resample(stretch.samples, source.rate_mhz, RATE_HZ)
+        probe.record("resampled", pulse)
+        tracker = BreathTracker()
+        for end in _window_ends(len(pulse), window, hop):
+            if end < SHORTEST_S * RATE_HZ:
+                reading = Reading(Reason.TOO_SHORT, _ms(end))
+            else:
+                length = min(window, end - end % 16)
+                reading = calibrated(method.read(pulse[end - length : end], tracker))
+            events.append(Event(HEART_LUNG, start_ms + _ms(end), tuple(map(int, reading))))
+            lost_for = None
+        if stretch.reason and stretch.reason != lost_for:
+            lost_for = stretch.reason
+            events.append(Event(HEART_LUNG, end_ms, Reading(int(lost_for), 0)))
+    return events
+
+
+def _window_ends(samples: int, window: int, hop: int) -> list[int]:
+    """Every `hop`, and at the end of the stretch if half a hop or all of it would go unread."""
+    ends = list(range(window, samples + 1, hop))
+    unread = samples - ends[-1] >= hop // 2 if ends else samples > 0
+    return [*ends, samples] if unread else ends
+
+
+def _ms(samples: int) -> int:
+    return 1000 * samples // RATE_HZ
+
+
+def _step(milli_bpm: int) -> int:
+    return (milli_bpm * BIN + 937) // 1875
+
+
+def _milli_bpm(step: int) -> int:
+    return step * 1875 // BIN
+
+
+@dataclass(frozen=True)
+class Method:
+    rule: str
+    supplied_heart: int
+    supplied_breath: int
+    side_band: str
+    over: str
+    probe: Probe
+
+    def read(self, samples: Ints, tracker: BreathTracker) -> Reading:
+        span = _ms(len(samples))
+        if reason := fault(samples):
+            return Reading(reason, span)
+        wave, gain = weighted(samples)
+        spectrum = periodogram(wave)
+        self.probe.record("wave", wave)
+        self.probe.record("spectrum", spectrum)
+
+        heart, breath = self._find_rates(spectrum, wave)
+        self.probe.record("rates", [heart, breath])
+        dominant = project(wave, breath).amplitude > project(wave, heart).amplitude
+        envelope = Envelope(_without_breathing(wave, heart, breath, dominant)[0], heart)
+        self.probe.record("envelope", envelope.swing)
+        if not envelope.regular:
+            unsteady = Reason.BREATHING if dominant else Reason.IRREGULAR
+            return Reading(Reason.NOISE if envelope.hissing else unsteady, span)
+
+        breathes = True
+        if self.rule == "bands" and not self.supplied_breath:
+            breath, breathes = _track_breath(tracker, spectrum, wave, envelope, heart)
+        if breath + 2 * BIN > heart:
+            return Reading(Reason.OUT_OF_RANGE, span)
+
+        rest, rest_gain = _without_breathing(wave, heart, breath, dominant)
+        carrier = project(rest, heart)
+        rest = without(rest, heart, carrier)
+        lower, upper = project(rest, heart - breath), project(rest, heart + breath)
+        breathing = project(wave, breath).amplitude
+        breathing_in_rest = _scaled(breathing, rest_gain)
+
+        resolution = TURN // len(wave)
+        fast = heart - 2 * breath < 3 * resolution
+        blurred = fast and 2 * breath - heart < 3 * resolution
+        if self.side_band == "lower":
+            side = lower.amplitude
+        elif self.side_band == "upper" or (blurred and breathing_in_rest > carrier.amplitude // 32):
+            side = upper.amplitude
+        else:
+            side = _in_phase(lower, carrier, upper)
+
+        divisor = carrier.amplitude if self.over == "cardiac" else breathing_in_rest * breathes
+        factor_e4 = 20_000 * side // divisor if divisor else UNKNOWN
+        variation_e4 = UNKNOWN
+        cautions = Caution(0)
+        if fast:
+            cautions |= Caution.FAST_BREATHING
+        elif envelope.disturbed:
+            cautions |= Caution.DISTURBED
+            factor_e4 = UNKNOWN
+        else:
+            variation_e4 = envelope.variation_e4(breath)
+        # A breath's harmonics fall off about as the square of their order.
+        order = max(2, (heart - breath // 2) // breath)
+        on_side_band = abs(heart - breath - order * breath) < 2 * resolution
+        if breathes and on_side_band and breathing_in_rest // order**2 > side // 2:
+            cautions |= Caution.HARMONIC
+        return Reading(
+            0,
+            span + (cautions << 16),
+            _milli_bpm(heart),
+            _milli_bpm(breath) if breathes else UNKNOWN,
+            _scaled(carrier.amplitude, 4 - gain - rest_gain),
+            _scaled(breathing, 4 - gain),
+            _scaled(side, 4 - gain - rest_gain),
+            factor_e4,
+            variation_e4,
+        )
+
+    def _find_rates(self, spectrum: Ints, wave: Ints) -> tuple[int, int]:
+        def largest(low: int, high: int) -> int:
+            return refine(wave, BIN * rates.largest(spectrum, low, high))
+
+        heart, breath = self.supplied_heart, self.supplied_breath
+        if self.rule == "breath_first" and not heart:
+            breath = breath or largest(rates.SLOWEST_BREATH, rates.FASTEST_HEART)
+            return rates.heart_above(spectrum, wave, breath), breath
+        if self.rule == "bands":
+            heart = heart or rates.heart_in_band(spectrum, wave)
+            return heart, breath or largest(rates.SLOWEST_BREATH, rates.fastest_breath(heart))
+        heart = heart or largest(rates.SLOWEST_HEART, rates.FASTEST_HEART)
+        return heart, breath or largest(rates.SLOWEST_BREATH, nearest_bin(heart) - 4)
+
+
+def periodogram(wave: Ints) -> Ints:
+    """Amplitudes, not powers."""
+    padded = np.pad(wave, (0, POINTS - len(wave)))
+    return hypot(*fft(padded, np.zeros_like(padded), 9))[: POINTS // 2]
+
+
+def _without_breathing(wave: Ints, heart: int, breath: int, dominant: bool) -> tuple[Ints, int]:
+    """Dominant breathing loses its harmonics too, but for those near the carrier or a side band."""
+    steps = [breath]
+    if dominant:
+        lines = np.array([heart - breath, heart, heart + breath])
+        harmonics = range(2 * breath, min(9 * breath, 2 * heart), breath)
+        steps += [step for step in harmonics if abs(lines - step).min() >= 2 * (TURN // len(wave))]
+    for step in steps:
+        wave = without(wave, step, project(wave, step))
+    return normalised(wave)
+
+
+def _track_breath(
+    tracker: BreathTracker, spectrum: Ints, wave: Ints, envelope: Envelope, heart: int
+) -> tuple[int, bool]:
+    """The breath that baseline and envelope agree on, and whether there is any sign of it."""
+    bins = np.arange(rates.FASTEST_BREATH + 2)
+    fastest = rates.fastest_breath(heart)
+    baseline = 4096 * spectrum[bins] // (spectrum[nearest_bin(heart)] + 1)
+    swing = np.array([envelope.depth_q12(k * BIN) for k in bins.tolist()])
+    evidence = (baseline + swing).clip(max=1 << 20)
+    evidence[(bins < rates.SLOWEST_BREATH - 1) | (bins > fastest + 1)] = 0
+    k = tracker.choose(evidence, fastest)
+    breath = refine(wave, k * BIN) if 2 * baseline[k] > swing[k] else envelope.refine(k * BIN)
+    if heart - 2 * breath < 3 * (TURN // len(wave)):
+        # The breathing line and the lower side band blur together, but the upper one stands clear.
+        breath = min(breath, heart - breath)
+        if 256 * project(wave, heart + breath).amplitude > project(wave, heart).amplitude:
+            breath = refine(wave, heart + breath) - heart
+    return breath, bool(evidence[k] >= rates.FAINTEST_Q12)
+
+
+def _in_phase(lower: Line, carrier: Line, upper: Line) -> int:
+    """|U / C + conj(L / C)| |C| / 2: changes of size add up in it, and changes of timing cancel."""
+    size = carrier.amplitude + 1
+    unit = complex(4096 * carrier.real // size, 4096 * carrier.imag // size)
+    total = complex(*upper) * unit.conjugate() + complex(*lower).conjugate() * unit
+    return saturated((int(total.real) + 4096) >> 13, (int(total.imag) + 4096) >> 13).amplitude
+
+
+def _scaled(amplitude: int, gain: int) -> int:
+    return amplitude << gain if gain > 0 else amplitude >> -gain
