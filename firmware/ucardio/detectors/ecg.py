@@ -28,6 +28,8 @@ _DISTINCT = const(32)
 _CLEAR = const(48)
 _ISOLATED = const(64)
 _LEARNING_CONTRAST = const(160)  # summed over the twins
+_BLUNT_CONTRAST = const(112)  # their mean, if they are blunt
+_BLUNT_EDGE = const(8)  # sharpness over height, of 256
 
 _REFRACTORY_MS = const(200)
 _STALE_MS = const(2100)  # with no convincing beat for this long, the template is in doubt
@@ -288,6 +290,8 @@ class Ecg(SignalDetector):
             later = peaks.after(later)
         if twins < 2 or 3 * twins < rivals or sharper > 1 or contrast_q4 < _LEARNING_CONTRAST:
             return False
+        if edge_q8 < _BLUNT_EDGE and rivals > twins and contrast_q4 < _BLUNT_CONTRAST * (twins + 1):
+            return False  # slow swings among others like them: a moving electrode
         self._adopt(peak)
         self._level = peak.height
         self._noise = 0

@@ -16,6 +16,7 @@ from ucardio_ref.source import Ints, Probe, Source
 
 ALIKE, SAME, TWIN = 218, 230, 240  # likeness, of 256
 DISTINCT, CLEAR, ISOLATED, LEARNING_CONTRAST = 32, 48, 64, 160  # contrast, in 16ths
+BLUNT_EDGE, BLUNT_CONTRAST = 8, 112
 REFRACTORY_MS = 200
 STALE_MS = 2100
 SUPPORT_MS = 3000
@@ -194,10 +195,13 @@ class Heart:
                     and likeness_q8(shape, later.shape(peak.sign)) >= TWIN
                 )
                 (twins if twin else others).append(later)
+        contrasts = [twin.contrast_q4 for twin in [peak, *twins]]
+        like_motion = peak.edge_q8 < BLUNT_EDGE and others and np.mean(contrasts) < BLUNT_CONTRAST
         if (
-            len(twins) < max(2, len(others) / 2)
+            like_motion
+            or len(twins) < max(2, len(others) / 2)
             or sum(other.sharpness > 2 * peak.sharpness for other in others) > 1
-            or sum(twin.contrast_q4 for twin in [peak, *twins]) < LEARNING_CONTRAST
+            or sum(contrasts) < LEARNING_CONTRAST
         ):
             return False
         self.adopt(peak)
