@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy import signal
 
+from ucardio_host.errors import FirmwareError
 from ucardio_ref.detectors.ecg_peaks import band_pass
 from ucardio_ref.dsp.resample import resample
 from ucardio_ref.dsp.shape import likeness_q8
@@ -87,3 +88,8 @@ except ValueError as error:
     print(error)
 """
     assert "exceeds the buffer" in each_engine.execute(code, tmp_path)
+
+
+def test_an_uncaught_exception_reaches_the_host(each_engine, tmp_path):
+    with pytest.raises(FirmwareError, match="ZeroDivisionError"):
+        each_engine.execute("import micropython; micropython.heap_lock(); 1 // 0", tmp_path)

@@ -207,6 +207,9 @@ def _run(job: "dict[str, Any]", player: _Player, output: _Output) -> "dict[str, 
         detectors = [_construct(name, job["rate_mhz"], chosen) for name, chosen in job["detectors"]]
     except ValueError as error:
         return {"refused": str(error)}
+    if (channels := getattr(detectors[0], "_channels", 1)) != job["channels"]:
+        given = job["channels"]
+        return {"refused": f"the settings ask for {channels} channels, not {given}: see --channel"}
     heap_bytes = code_bytes + _heap_in_use() - before
     pipeline = Pipeline(detectors, _discard if job["timed"] else output.event)
     pipeline.reset(job["start_ms"])

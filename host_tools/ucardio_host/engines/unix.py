@@ -14,7 +14,8 @@ from ucardio_host.paths import DEVICE_SOURCES
 
 def find_command() -> tuple[str, ...] | None:
     if importlib.util.find_spec("micropython_unix"):
-        return (sys.executable, "-m", "micropython_unix")
+        # Its own `-m` entry drops the exit status.
+        return (sys.executable, "-c", "import micropython_unix as m; raise SystemExit(m.main())")
     found = shutil.which("micropython")
     return (found,) if found else None
 

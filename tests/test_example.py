@@ -1,0 +1,21 @@
+import re
+
+import pytest
+
+from ucardio_host.paths import DEVICE_SOURCES
+from ucardio_host.patient import ecg, rhythm
+
+EXAMPLE = (DEVICE_SOURCES / "examples/heart_rate.py").read_text()
+
+
+def test_the_example_prints_each_beat(each_engine, tmp_path):
+    truth = rhythm.normal(20)
+    ecg.source(truth, 250).stretches[0].samples.tofile(tmp_path / "ecg.bin")
+    rates = re.findall(r"(\d+) bpm", each_engine.execute(EXAMPLE, tmp_path))
+    assert list(map(int, rates)) == pytest.approx(60_000 / truth.intervals_ms, abs=1.2)
+
+
+def test_the_manual_shows_the_example_as_it_is():
+    assert (
+        EXAMPLE[EXAMPLE.index("from array") :] in (DEVICE_SOURCES / "docs/library.md").read_text()
+    )
