@@ -34,7 +34,7 @@ PARTS: "dict[str, tuple[tuple[str, ...], Table]]" = {
     "microphone": (("heart-sound",), {"rate_hz": (8000, 16000, 32000)}),
     "adc": (
         ("ecg", "pulse"),
-        {"rate_hz": (250, 125, 500), "span": [3000, 1, 1_000_000], "unit": ("uV", "mmHg")},
+        {"rate_hz": (250, 125, 500), "span_uv": [3000, 500, 60_000], "span_mmhg": [300, 50, 1000]},
     ),
 }
 

@@ -1,0 +1,193 @@
+"""As much of MicroPython's `machine` as the firmware uses, wired as a board file says."""
+
+import errno
+import math
+
+from boards.sim.part import expect
+from boards.sim.world import Interrupt, World, outside
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+_DMA_FRAMES = 16
+
+world: World
+_board: "dict[str, Any]"
+_parts: "dict[str, Any]"
+_selected: "list[Any]" = []
+
+
+def wire(new_world: World, board: "dict[str, Any]", parts: "dict[str, Any]") -> None:
+    global world, _board, _parts
+    world, _board, _parts = new_world, board, parts
+
+
+def _wired(key: str, value: object) -> "list[str]":
+    return [name for name in _parts if _board["parts"][name].get(key) == value]
+
+
+def _on_bus(kind: str, number: int, pins: "dict[str, Pin]") -> "list[str]":
+    """The parts that a bus with these pins reaches."""
+    for name, wiring in _board["buses"].items():
+        named = name.startswith(kind) and wiring["id"] == number
+        if named and all(wiring[role] == pin.name for role, pin in pins.items()):
+            return _wired("bus", name)
+    return []
+
+
+class Pin:
+    IN, OUT, PULL_UP, IRQ_FALLING = 0, 1, 1, 4
+
+    def __init__(self, name: object, mode: int = IN, pull: int = 0, value: int = 0) -> None:
+        self.name = name
+        self._selects = [_parts[part] for part in _wired("cs", name)]
+        self._interrupt: Interrupt | None = None
+
+    @outside
+    def __call__(self, level: int) -> None:
+        for part in self._selects:
+            if level and part in _selected:
+                _selected.remove(part)
+                part.deselect()
+            elif not level and part not in _selected:
+                _selected.append(part)
+                part.select()
+
+    def irq(self, handler: "Any", trigger: int = 0, hard: bool = False) -> None:
+        if self._interrupt:
+            world.interrupts.remove(self._interrupt)
+            self._interrupt = None
+        for part in _wired("drdy", self.name):
+            if handler and trigger == Pin.IRQ_FALLING:
+                self._interrupt = Interrupt(_parts[part].next_ready_s, handler, self)
+                world.interrupts.append(self._interrupt)
+
+
+class SPI:
+    def __init__(self, number: int, baudrate: int, polarity: int, phase: int, **pins: Pin) -> None:
+        self._parts = [_parts[name] for name in _on_bus("spi", number, pins)]
+        self._speed_hz = baudrate
+        self._mode = 2 * polarity + phase
+
+    @outside
+    def write(self, data: bytes) -> None:
+        self._exchange(bytes(data))
+
+    @outside
+    def readinto(self, buffer: bytearray) -> None:
+        buffer[:] = self._exchange(bytes(len(buffer)))
+
+    @outside
+    def write_readinto(self, data: bytes, buffer: bytearray) -> None:
+        if len(data) != len(buffer):
+            raise ValueError("buffers must be the same length")
+        buffer[:] = self._exchange(bytes(data))
+
+    def _exchange(self, data: bytes) -> bytes:
+        listeners = [part for part in self._parts if part in _selected]
+        expect(len(listeners) < 2, "two parts are selected at once")
+        reply = bytes(len(data))
+        if listeners:
+            reply = listeners[0].exchange(data, self._mode, self._speed_hz)
+        world.spend(8 * len(data) / self._speed_hz)
+        return reply
+
+
+class I2C:
+    def __init__(self, number: int, freq: int, **pins: Pin) -> None:
+        names = _on_bus("i2c", number, pins)
+        self._parts = {_board["parts"][name]["address"]: _parts[name] for name in names}
+        self._speed_hz = freq
+
+    @outside
+    def writeto(self, address: int, data: bytes) -> None:
+        self._address(address, False).write(bytes(data))
+        world.spend(9 * (1 + len(data)) / self._speed_hz)
+
+    @outside
+    def readfrom_mem_into(self, address: int, register: int, buffer: bytearray) -> None:
+        self._address(address, False).write(bytes((register,)))
+        buffer[:] = self._address(address, True).read(len(buffer))
+        world.spend(9 * (3 + len(buffer)) / self._speed_hz)
+
+    def _address(self, address: int, reading: bool) -> "Any":
+        part = self._parts.get(address)
+        if not (part and address in part.addresses and part.answers()):
+            raise OSError(errno.EIO)
+        part.address(self._speed_hz, reading)
+        return part
+
+
+class I2S:
+    """An input as on an rp2: when its buffer is full, new frames are dropped without a sign."""
+
+    RX, MONO = 0, 0
+
+    def __init__(
+        self, number: int, mode: int, bits: int, format: int, rate: int, ibuf: int, **pins: Pin
+    ) -> None:
+        expect(bits == 16, "the model has only 16-bit input")
+        names = _on_bus("i2s", number, pins)
+        self._microphone = _parts[names[0]] if names else None
+        self._rate_hz = rate
+        self._room = (ibuf - 1) // 8
+        self._began_s = world.time_s
+        self._clocked = 0
+        self._polled = False
+        if self._microphone:
+            self._microphone.clock(rate)
+
+    def ready(self) -> bool:
+        self._polled = True
+        return True
+
+    @outside
+    def readinto(self, buffer: "Any", length: int) -> int:
+        expect(self._polled, "a read would block, as the input was never polled")
+        due = math.floor((world.time_s - self._began_s) * self._rate_hz) - self._clocked
+        due -= due % _DMA_FRAMES
+        self._clocked += due
+        kept = min(due, self._room - self._room % _DMA_FRAMES)
+        expect(2 * kept <= length, "the model keeps nothing from one read to the next")
+        slots = self._microphone.slots(due) if self._microphone else bytes(4 * due)
+        for i in range(kept):
+            buffer[i] = ((slots[4 * i] << 8 | slots[4 * i + 1]) ^ 0x8000) - 0x8000
+        return 2 * kept
+
+    def deinit(self) -> None:
+        pass
+
+
+class ADC:
+    def __init__(self, pin: Pin) -> None:
+        self._parts = [_parts[name] for name in _wired("pin", pin.name)]
+
+    @outside
+    def read_u16(self) -> int:
+        level: int = self._parts[0].level() if self._parts else 0
+        return level << 4 | level >> 8
+
+
+class Timer:
+    PERIODIC = 1
+
+    def __init__(self, number: int, period: int, callback: "Any", hard: bool = False) -> None:
+        def next_s() -> float:
+            return (math.floor(world.time_s * 1000 / period + 1e-6) + 1) * period / 1000
+
+        self._interrupt = Interrupt(next_s, callback, self)
+        world.interrupts.append(self._interrupt)
+
+    def deinit(self) -> None:
+        world.interrupts.remove(self._interrupt)
+
+
+class WDT:
+    def __init__(self, timeout: int) -> None:
+        self._timeout_s = timeout / 1000
+        self.feed()
+
+    @outside
+    def feed(self) -> None:
+        world.watchdog_due_s = world.time_s + self._timeout_s

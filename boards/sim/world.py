@@ -1,0 +1,132 @@
+"""Simulated time, with a board's wrapping ticks. It stands in for the `time` module too."""
+
+import micropython
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
+    from typing import Any
+
+    from boards.sim.part import Spans
+
+_TICKS_MASK = (1 << 30) - 1
+_HALF_TICKS = 1 << 29
+_ABSENT = object()
+
+
+def outside(function: "Any") -> "Any":
+    """Lift the heap lock for the call: the world may allocate, and the firmware may not."""
+
+    def call(
+        a: "Any" = _ABSENT, b: "Any" = _ABSENT, c: "Any" = _ABSENT, d: "Any" = _ABSENT
+    ) -> "Any":
+        micropython.heap_lock()
+        if locked := micropython.heap_unlock():
+            micropython.heap_unlock()
+        try:
+            if b is _ABSENT:
+                return function(a)
+            if c is _ABSENT:
+                return function(a, b)
+            return function(a, b, c) if d is _ABSENT else function(a, b, c, d)
+        finally:
+            if locked:
+                micropython.heap_lock()
+
+    return call
+
+
+class Interrupt:
+    """`next_s` tells when it next fires, or None."""
+
+    def __init__(
+        self, next_s: "Callable[[], float | None]", handler: "Any", source: object
+    ) -> None:
+        self.next_s = next_s
+        self.handler = handler
+        self.source = source
+        self.due_s = next_s()
+
+    def fire(self) -> None:
+        self.due_s = self.next_s()
+        micropython.heap_lock()
+        try:
+            self.handler(self.source)
+        finally:
+            micropython.heap_unlock()
+
+
+class World:
+    """Time passes only in sleeps and on buses, and Ctrl-C comes at `end_s`.
+
+    In the spans of `stalls` the processor stands still with its interrupts off, as it does while
+    it writes flash.
+    """
+
+    def __init__(self, start_s: float, end_s: float, first_tick_ms: int, stalls: "Spans") -> None:
+        self.time_s = self._start_s = start_s
+        self.interrupts: list[Interrupt] = []
+        self.watchdog_due_s: float | None = None
+        self._end_s = end_s
+        self._first_tick_us = 1000 * first_tick_ms
+        self._stalls = sorted(stalls)  # type: ignore[type-var]
+        self._interrupted = False
+
+    def now_s(self) -> float:
+        return self.time_s
+
+    def spend(self, duration_s: float) -> None:
+        end_s = self.time_s + duration_s
+        if self.interrupts and not self._interrupted:
+            self._interrupt_until(end_s)
+        self.time_s = max(self.time_s, end_s)
+
+    @outside
+    def sleep_ms(self, duration_ms: int) -> None:
+        end_s = self.time_s + duration_ms / 1000
+        while self._stalls and self._stalls[0][0] <= end_s:
+            start_s, resume_s = self._stalls.pop(0)
+            self.spend(start_s - self.time_s)
+            self.time_s = max(self.time_s, resume_s)
+        self.spend(max(0, end_s - self.time_s))
+        if self.watchdog_due_s is not None and self.time_s > self.watchdog_due_s:
+            raise RuntimeError("the watchdog reset the board")
+        if self.time_s >= self._end_s:
+            raise KeyboardInterrupt
+
+    @outside
+    def sleep_us(self, duration_us: int) -> None:
+        self.spend(duration_us / 1e6)
+
+    @outside
+    def ticks_ms(self) -> int:
+        return (
+            self._first_tick_us + int((self.time_s - self._start_s) * 1e6)
+        ) // 1000 & _TICKS_MASK
+
+    @outside
+    def ticks_us(self) -> int:
+        return (self._first_tick_us + int((self.time_s - self._start_s) * 1e6)) & _TICKS_MASK
+
+    @outside
+    def ticks_add(self, ticks: int, delta: int) -> int:
+        return (ticks + delta) & _TICKS_MASK
+
+    @outside
+    def ticks_diff(self, later: int, earlier: int) -> int:
+        return ((later - earlier + _HALF_TICKS) & _TICKS_MASK) - _HALF_TICKS
+
+    def _interrupt_until(self, end_s: float) -> None:
+        self._interrupted = True
+        while True:
+            first, first_s = None, end_s
+            for interrupt in self.interrupts:
+                if interrupt.due_s is None:
+                    interrupt.due_s = interrupt.next_s()
+                if interrupt.due_s is not None and interrupt.due_s <= first_s:
+                    first, first_s = interrupt, interrupt.due_s
+            if first is None:
+                break
+            self.time_s = max(self.time_s, first_s)
+            first.fire()
+        self._interrupted = False

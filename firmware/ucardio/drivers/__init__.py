@@ -1,0 +1,1 @@
+"""One part a file: bus in, int16 samples out."""

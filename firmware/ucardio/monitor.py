@@ -1,0 +1,91 @@
+"""The loop: drivers -> detectors -> link. It sleeps between rounds, and allocates nothing."""
+
+from time import sleep_ms, ticks_add, ticks_diff, ticks_ms
+
+import micropython
+from micropython import const
+
+from ucardio.events import NO_SENSOR
+from ucardio.link.hub import Link
+from ucardio.sensor import Sensor
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
+
+_WARM_UP_MS = const(2000)  # every part starts and settles in this time
+_WARM_UP_ROUND_MS = const(10)
+
+
+class Monitor:
+    """`warm_up`, then either `run`, or `poll` every `period_ms` from a loop of your own.
+
+    `chores` are called after each round, when the FIFOs have the most room for a stall.
+    """
+
+    def __init__(self, sensors: "list[Sensor]", link: Link) -> None:
+        self.sensors = sorted(sensors, key=lambda sensor: sensor.period_ms)
+        self.period_ms = self.sensors[0].period_ms
+        self.link = link
+        self.chores: list[Callable[[], object]] = []
+        self._polled_ms = ticks_ms()
+
+    def warm_up(self) -> None:
+        """Start the sensors, and name those that are missing. Time zero is when this returns."""
+        zero_ms = ticks_add(ticks_ms(), _WARM_UP_MS)
+        while (left_ms := ticks_diff(zero_ms, ticks_ms())) > 0:
+            sleep_ms(min(left_ms, _WARM_UP_ROUND_MS))
+            for sensor in self.sensors:
+                sensor.poll(self.period_ms)
+        for sensor in self.sensors:
+            if sensor.trouble == NO_SENSOR:
+                print("ucardio: the", sensor.part, "does not answer: check its wiring")
+        self._begin()
+
+    def poll(self) -> None:
+        for sensor in self.sensors:
+            sensor.poll(self.period_ms)
+        now_ms = ticks_ms()
+        if self.link.poll(ticks_diff(now_ms, self._polled_ms)):
+            self._flush()
+            self._begin()
+        self._polled_ms = now_ms
+        for chore in self.chores:
+            chore()
+
+    def run(self) -> None:
+        """Until Ctrl-C. The heap is locked unless Bluetooth is on, as its stack allocates."""
+        locked = not self.link.heart_rate
+        poll, period_ms = self.poll, self.period_ms
+        due_ms = self._polled_ms
+        if locked:
+            micropython.heap_lock()
+        try:
+            while True:
+                due_ms = ticks_add(due_ms, period_ms)
+                if (wait_ms := ticks_diff(due_ms, ticks_ms())) > 0:
+                    sleep_ms(wait_ms)
+                else:
+                    due_ms = ticks_ms()
+                poll()
+        finally:
+            if locked:
+                micropython.heap_unlock()
+
+    def close(self) -> None:
+        for sensor in self.sensors:
+            sensor.driver.close()
+        try:
+            self._flush()
+        finally:
+            self.link.close()
+
+    def _begin(self) -> None:
+        self._polled_ms = ticks_ms()
+        self.link.begin()
+        for sensor in self.sensors:
+            sensor.begin(self._polled_ms)
+
+    def _flush(self) -> None:
+        for sensor in self.sensors:
+            sensor.pipeline.flush()

@@ -1,0 +1,41 @@
+"""A watchdog that lets go on Ctrl-C, so that it cannot reset the board in the middle of a copy."""
+
+import os
+import sys
+
+import machine
+from micropython import const
+
+_EXCUSE = "skip_watchdog"
+_RP2040_CONTROL = const(0x4005)  # the top half of the register's address
+_RP2350_CONTROL = const(0x400D)
+_ENABLE_BIT = const(30)
+
+
+class Watchdog:
+    def __init__(self, timeout_ms: int, longest_ms: int) -> None:
+        self._timeout_ms = timeout_ms
+        self._longest_ms = longest_ms
+        self._timer: machine.WDT | None = None
+
+    def arm(self) -> None:
+        try:
+            os.remove(_EXCUSE)
+        except OSError:
+            self._timer = machine.WDT(timeout=self._timeout_ms)
+
+    def feed(self) -> None:
+        if self._timer:
+            self._timer.feed()
+
+    def release(self) -> None:
+        """Only an rp2 can stop it. Other chips reset once more, and then start without it."""
+        if not self._timer:
+            return
+        if sys.platform == "rp2":
+            newer = "RP2350" in os.uname().machine
+            control = (_RP2350_CONTROL if newer else _RP2040_CONTROL) << 16 | 0x8000
+            machine.mem32[control] &= ~(1 << _ENABLE_BIT)
+        else:
+            machine.WDT(timeout=self._longest_ms).feed()
+            open(_EXCUSE, "w").close()
