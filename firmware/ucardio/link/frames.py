@@ -120,6 +120,7 @@ class Outlet:
         self.describe_every = describe_every  # statuses
         self.due_ms = self.statuses = 0  # the link's count of both
         self.dropped = 0  # frames
+        self.full = False  # and not just slow
         self._ring = bytearray(ring_bytes)
         self._mask = ring_bytes - 1
         self._oldest = self._waiting = self._sequence = 0

@@ -86,7 +86,7 @@ class HeartRateService:
         if self._connection >= 0:
             try:
                 self._radio.gatts_notify(self._connection, self._handle, self._views[intervals])
-            except (OSError, MemoryError):  # the radio is busy, or has just lost the receiver
+            except Exception:  # it is busy, or has just lost the receiver; a tuple would allocate
                 return
 
     def close(self) -> None:

@@ -1,7 +1,7 @@
 """Turns what the monitor sees into frames, for each outlet. Only set-up allocates."""
 
 import json
-import os
+import random
 from array import array
 from builtins import len
 
@@ -38,7 +38,7 @@ _REASON = const(2)  # for the gap that the stream is in, or 0
 _LOST = const(3)  # in the latest gap
 _START_MS = const(4)
 _RAW = const(5)
-_DROPPED = const(6)  # by the outlet that has dropped most
+_UNLOGGED = const(6)  # frames that a log has dropped, while it is full
 _STATE_WORDS = const(7)
 
 
@@ -109,14 +109,14 @@ class Stream:
         state[_LAPS] = state[_FRAMES] = 0
         state[_START_MS] = start_ms
 
-    def announce(self, outlet: Outlet, in_full: bool, dropped: int) -> None:
+    def announce(self, outlet: Outlet, described: bool, unlogged: int) -> None:
         state = self._state
         run = self._link.run
-        if in_full:
+        if described:
             pack(self._description, state, 0, DESCRIPTION, self._number, run)
             outlet.put(self._description, len(self._description))
         state[_RAW] = outlet.raw
-        state[_DROPPED] = dropped
+        state[_UNLOGGED] = unlogged
         outlet.put(self._frame, pack(self._frame, state, _STATE_WORDS, STATUS, self._number, run))
 
     def _advance(self, frames: int) -> None:
@@ -137,7 +137,7 @@ class Link:
         self.outlets = outlets
         self.heart_rate = heart_rate
         self.frame = blank(HEADER_BYTES + 2 * _VALUES_A_FRAME)
-        self.run = int.from_bytes(os.urandom(2), "little")  # tells one boot from the next
+        self.run = random.getrandbits(16)  # tells one boot from the next
         self._board = board
         self._streams: list[Stream] = []
         bind(self, "poll")
@@ -196,11 +196,11 @@ class Link:
 
     def _announce(self, outlet: Outlet) -> None:
         """Say where each stream is and, now and then, what it is: a reader may join at any time."""
-        dropped = 0
+        unlogged = 0
         for other in self.outlets:
-            if other.dropped > dropped:
-                dropped = other.dropped
+            if other.full:
+                unlogged += other.dropped
         for stream in self._streams:
-            stream.announce(outlet, not outlet.statuses, dropped)
+            stream.announce(outlet, not outlet.statuses, unlogged)
         outlet.statuses = (outlet.statuses + 1) % outlet.describe_every
         outlet.due_ms = outlet.status_ms

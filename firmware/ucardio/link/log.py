@@ -5,7 +5,7 @@ import sys
 
 from micropython import const
 
-from ucardio.link.frames import Outlet
+from ucardio.link.frames import CRC_BYTES, Outlet
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -32,29 +32,36 @@ class FlashLog(Outlet):
         super().__init__(buffer_bytes, raw, status_ms=30_000, describe_every=20)
         self._flush_ms = 1000 * flush_s
         self._unflushed_ms = 0
+        self._held = 0  # frames that are waiting
+        self._room = 0  # bytes, less those that are waiting
         self._file: Any = None
-        self.room = 0  # bytes
         try:
             self._open(folder, 1024 * limit_kb)
         except OSError:  # a full file system must not stop the monitor
-            self.room = 0
+            self.full = True
 
     def put(self, frame: bytearray, end: int) -> None:
+        if end + CRC_BYTES > self._room:
+            self._room = 0
+            self.full = True
+            self.dropped = (self.dropped + 1) & 0xFFFFFFF
+            return
         before = self._waiting
         super().put(frame, end)
-        if self._waiting > self.room:
-            self._waiting = self.room = before
-            self.dropped = (self.dropped + 1) & 0xFFFFFFF
+        self._room -= self._waiting - before
+        self._held += self._waiting > before
 
     def poll(self, elapsed_ms: int) -> bool:
         self._unflushed_ms += elapsed_ms
-        if self._unflushed_ms >= self._flush_ms or self._waiting > self._mask >> 1:
-            self._save()
+        if self._unflushed_ms >= self._flush_ms:
+            self._save(True)
+        elif self._waiting > self._mask >> 1:
+            self._save(False)
         return False
 
     def close(self) -> None:
-        self._save()
-        self.room = 0
+        self._save(True)
+        self._room = 0
 
     def _open(self, folder: str, limit: int) -> None:
         try:
@@ -69,17 +76,21 @@ class FlashLog(Outlet):
         room = min(limit - used, system[1] * system[4] - _RESERVE_BYTES)
         if room > self._mask:
             self._file = open(f"{folder}/{number:05}{SUFFIX}", "wb")
-            self.room = room
+            self._room = room
 
-    def _save(self) -> None:
-        oldest, waiting = self._oldest, self._waiting
-        self._unflushed_ms = self._oldest = self._waiting = 0
-        if not waiting:
+    def _save(self, flush: bool) -> None:
+        """A flush costs an erase, so a buffer that fills early is only written."""
+        waiting, held = self._waiting, self._held
+        self._waiting = self._held = 0
+        if flush:
+            self._unflushed_ms = 0
+        if not self._file:
             return
-        self.room -= waiting
         try:
-            self._file.write(self._ring, oldest, waiting)
-            self._file.flush()
-        except OSError:
-            self.room = 0
-            self.dropped += 1
+            self._file.write(self._ring, waiting)
+            if flush:
+                self._file.flush()
+            self.full = not self._room
+        except OSError:  # other files have taken the space, and may give it back
+            self.full = True
+            self.dropped = (self.dropped + held) & 0xFFFFFFF

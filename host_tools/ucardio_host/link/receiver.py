@@ -11,6 +11,7 @@ from ucardio_host.errors import UserError
 from ucardio_host.link.frames import VERSION, Frame, Parser, Type, unpack
 from ucardio_host.link.takes import Description, Opening, Sink
 from ucardio_host.recording import LONGEST_S
+from ucardio_ref.detectors.heart_lung import HEART_LUNG, Reading
 from ucardio_ref.events import BEAT, TIME_WRAP_MS, UNREADABLE, WIDTH, Event, Reason
 
 _LONGEST_LOSS_S = 600  # after a longer silence a new take begins, to spare the disk the filling
@@ -24,7 +25,12 @@ class _Status(NamedTuple):
     lost: int
     start_ms: int
     raw: int
-    dropped: int
+    unlogged: int  # frames that the device's log had no room for
+
+
+class Pulse(NamedTuple):
+    rate_bpm: float
+    quality: int | None  # 0 to 100
 
 
 class _Message(NamedTuple):
@@ -66,18 +72,28 @@ class Stream:
 
     @property
     def trouble(self) -> Reason | None:
-        """Why it has no beats just now, if the device has said."""
+        """Why it has no rate just now, if the device has said."""
         if self.gap_reason:
             return _reason(self.gap_reason)
+        if (event := self.results.get(HEART_LUNG)) and Reading(*event.values).heart_milli_bpm <= 0:
+            return _reason(Reading(*event.values).reason)
         unreadable = self.recent and self.recent[-1].kind == UNREADABLE
         return _reason(self.recent[-1].values[0]) if unreadable else None
 
-    def pulse(self) -> tuple[float, int] | None:
-        """The rate in bpm and the quality of the latest beats, if they are fresh."""
+    def frames_at(self, position: tuple[int, int]) -> int:
+        assert self.description
+        laps, frames = position
+        return laps * self.description.rate_mhz + frames
+
+    def pulse(self) -> Pulse | None:
+        """From the latest beats or heart-lung reading, if that is fresh."""
+        if (event := self.results.get(HEART_LUNG)) and not self.trouble:
+            fresh = self.now_ms - event.time_ms <= 3 * _STALE_MS
+            return Pulse(Reading(*event.values).heart_milli_bpm / 1000, None) if fresh else None
         beats = [e for e in self.recent if e.kind == BEAT and e.values[0] > 0]
         if not beats or self.trouble or self.now_ms - beats[-1].time_ms > _STALE_MS:
             return None
-        return 60_000 / median(beat.values[0] for beat in beats), beats[-1].values[2]
+        return Pulse(60_000 / median(beat.values[0] for beat in beats), beats[-1].values[2])
 
 
 class Receiver:
@@ -106,17 +122,12 @@ class Receiver:
                     f"the frames are of version {frame.version}, and this ucardio reads version "
                     f"{VERSION}: update it, or flash the board again"
                 )
-            rebooted = frame.type == Type.DESCRIPTION and frame.sequence == 0 != self._sequence
-            if frame.run != self._run or rebooted:
-                self._begin_run(frame.run)
-            else:
-                self.lost_frames += (frame.sequence - self._sequence) % 65536
-            self._sequence = (frame.sequence + 1) % 65536
             try:
-                self._take(self.streams.setdefault(frame.stream, Stream()), frame)
+                self._receive(frame, _decode(frame))
                 self.frames += 1
             except (ValueError, RecursionError):
                 self.lost_frames += 1
+            self._sequence = (frame.sequence + 1) % 65536
 
     def close(self) -> None:
         self.feed(b"", final=True)
@@ -137,10 +148,24 @@ class Receiver:
                 stream.sink.close()
                 stream.sink = None
 
-    def _take(self, stream: Stream, frame: Frame) -> None:
+    def _rebooted(self, frame: Frame, message: _Message | None) -> bool:
+        """For a device that has drawn the same run number again."""
+        if frame.type == Type.DESCRIPTION:
+            return frame.sequence == 0 != self._sequence
+        stream = self.streams.get(frame.stream)
+        if not (stream and stream.sink and message and message.position):
+            return False
+        return stream.frames_at(message.position) < stream.position
+
+    def _receive(self, frame: Frame, message: _Message | None) -> None:
+        if frame.run != self._run or self._rebooted(frame, message):
+            self._begin_run(frame.run)
+        else:
+            self.lost_frames += (frame.sequence - self._sequence) % 65536
+        stream = self.streams.setdefault(frame.stream, Stream())
         if frame.type == Type.DESCRIPTION:
             stream.description = stream.description or Description.parse(json.loads(frame.payload))
-        elif message := _decode(frame):
+        elif message:
             if frame.type == Type.STATUS:
                 stream.status = _Status(*message.words)
                 stream.statuses += 1
@@ -174,12 +199,11 @@ class Receiver:
         assert description
         assert status
         assert message.position
-        laps, frames = message.position
-        position = laps * description.rate_mhz + frames
+        position = stream.frames_at(message.position)
         skipped = position - stream.position
         if (
             not stream.sink
-            or skipped < 0  # a reboot that drew the same run number
+            or skipped < 0
             or (status.raw and skipped > _LONGEST_LOSS_S * description.rate_hz)
             or position - stream.first_frame > (LONGEST_S - _LONGEST_LOSS_S) * description.rate_hz
         ):
@@ -195,7 +219,7 @@ class Receiver:
 
 
 def _decode(frame: Frame) -> _Message | None:
-    """None for a type that a later device may add. ValueError if it is malformed."""
+    """None for a description, or a type from the future. ValueError if it is malformed."""
     if frame.type == Type.EVENT:
         words, _ = unpack(frame.payload, WIDTH)
         if len(words) < 2:

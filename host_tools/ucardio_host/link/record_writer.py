@@ -36,8 +36,8 @@ class RecordWriter:
     def __init__(self, folder: Path, name: str, opening: Opening, began: datetime | None) -> None:
         """`began` is the time of day of the first frame, if it is known."""
         self.opening = opening
-        self.header = _claim(folder, _word(f"{name}_{opening.description.signal}"))
-        self.frames = 0
+        self.header = _claim(folder, word(f"{name}_{opening.description.signal}"))
+        self.frames = self.beats = 0
         self._began = began
         self._width = len(opening.description.channels)
         self._samples = bytearray()
@@ -48,6 +48,10 @@ class RecordWriter:
         self._sums = np.zeros(self._width, np.int64)
         self._saved_frames = 0
         self.header.with_suffix(".qrs").write_bytes(b"\0\0")
+
+    @property
+    def seconds(self) -> float:
+        return self.frames / self.opening.description.rate_hz
 
     def samples(self, data: bytes) -> None:
         self._samples += data
@@ -73,6 +77,7 @@ class RecordWriter:
             (event.time_ms - self.opening.start_ms) * self.opening.description.rate_mhz / 1e6
         )
         if event.kind == BEAT and frame >= 0:
+            self.beats += 1
             odd = event.values[3] & (Flag.PREMATURE | Flag.ODD_SHAPE)
             self._annotate(frame, _UNCLASSIFIED if odd else _NORMAL)
         elif event.kind == UNREADABLE:
@@ -135,13 +140,13 @@ class RecordWriter:
         for channel, first, total in zip(channels, self._first, self._sums, strict=False):
             checksum = (total + 32768) % 65536 - 32768
             lines.append(
-                f"{name}.dat 16 {gain}(0)/{unit} 16 0 {first} {checksum} 0 {_word(channel)}"
+                f"{name}.dat 16 {gain}(0)/{unit} 16 0 {first} {checksum} 0 {word(channel)}"
             )
-        lines.append(f"# ucardio: {_word(description.part)} on {_word(description.board)}")
+        lines.append(f"# ucardio: {word(description.part)} on {word(description.board)}")
         return "\n".join(lines) + "\n"
 
 
-def _word(text: str) -> str:
+def word(text: str) -> str:
     """Safe in a file's name and in a header."""
     return re.sub(r"[^A-Za-z0-9]+", "_", text).strip("_")[:80] or "unnamed"
 

@@ -1,6 +1,7 @@
 """One device's bytes in, WFDB records out."""
 
 import time
+from collections import defaultdict
 from collections.abc import Callable
 from datetime import datetime
 from pathlib import Path
@@ -34,10 +35,18 @@ class Recorder(Receiver):
         """The headers written so far."""
         return [writer.header for writer in self.writers if writer.frames]
 
+    @property
+    def seconds(self) -> float:
+        """Recorded of the sensor that has most, over all its takes."""
+        totals: dict[str, float] = defaultdict(float)
+        for writer in self.writers:
+            totals[writer.opening.description.part] += writer.seconds
+        return max(totals.values(), default=0)
+
     def feed(self, data: bytes, final: bool = False) -> None:
         """Call it with no bytes too: what has arrived is saved every half second."""
         super().feed(data, final)
-        if time.monotonic() - self._saved_s >= _SAVE_S:
+        if final or time.monotonic() - self._saved_s >= _SAVE_S:
             self._saved_s = time.monotonic()
             for writer in self.writers:
                 writer.save()

@@ -1,0 +1,27 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ucardio_host.commands import print_lines
+
+BoardOption = Annotated[str, typer.Option(help="A board's name, such as pico, or a board file.")]
+SettingsOption = Annotated[
+    Path | None, typer.Option(help="A settings file. Without it, those already there are kept.")
+]
+
+
+def build(
+    board: BoardOption,
+    settings: SettingsOption = None,
+    out: Annotated[Path | None, typer.Option(help="The folder; by default build/BOARD.")] = None,
+) -> None:
+    """Compile the firmware into a folder that can be copied to a board."""
+    from ucardio_host import installer
+    from ucardio_host.boards import load_board
+
+    out = out or Path("build", load_board(board)["name"])
+    folder = installer.Folder(out)
+    steps = installer.plan(folder, board, settings)
+    installer.carry_out(folder, steps)
+    print_lines([*installer.summary(steps), ("Folder", out)])

@@ -1,0 +1,27 @@
+import sys
+from typing import Annotated
+
+import typer
+from rich.console import Console
+from rich.progress import Progress
+
+from ucardio_host.commands import print_lines
+from ucardio_host.commands.build import BoardOption, SettingsOption
+
+
+def flash(
+    board: BoardOption,
+    port: Annotated[str, typer.Option(help="A path, id:SERIAL or a socket:// URL.")] = "auto",
+    settings: SettingsOption = None,
+) -> None:
+    """Put the firmware on a board that runs MicroPython, and start it."""
+    from ucardio_host import flasher, installer
+
+    with Progress(
+        console=Console(stderr=True), transient=True, disable=not sys.stderr.isatty()
+    ) as bar:
+        task = bar.add_task("Copying", total=None)
+        steps = flasher.flash(
+            port, board, settings, lambda size, total: bar.update(task, advance=size, total=total)
+        )
+    print_lines([*installer.summary(steps), ("Next", f"ucardio record {port} --out recordings")])

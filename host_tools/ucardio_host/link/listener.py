@@ -1,0 +1,102 @@
+"""Keeps a recorder fed from a port, through unplugging and resets."""
+
+import threading
+import time
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import serial
+
+from ucardio_host import ports
+from ucardio_host.errors import UserError
+from ucardio_host.link.frames import NEW_RUN
+from ucardio_host.link.recorder import Recorder
+
+_IDLE_S = 0.02
+_RETRY_S = 0.5
+_DEAD_S = 30  # a network peer can vanish without a word
+
+
+class Listener(threading.Thread):
+    """One device. Hold `lock` while looking at its recorder."""
+
+    def __init__(self, port: str, folder: Path, may_restart: bool) -> None:
+        super().__init__(daemon=True)
+        self.port = ports.find(port)
+        self._lasting_name = ports.lasting_name(self.port)
+        self._serial: Any = None
+        if not self._open():
+            raise UserError(
+                f"cannot open the port {self.port}: check the name (`mpremote devs` lists them), "
+                "and that no other program holds it"
+            )
+        label = self.port.rpartition("/")[2]
+        self.recorder = Recorder(folder, label, self._ask if may_restart else None, live=True)
+        self.lock = threading.Lock()
+        self.error: Exception | None = None
+        self._heard_s = self._opened_s = time.monotonic()
+        self._stopping = threading.Event()
+
+    @property
+    def connected(self) -> bool:
+        return self._serial is not None
+
+    @property
+    def silent_s(self) -> float:
+        """Since the last frame."""
+        return time.monotonic() - self._heard_s
+
+    def run(self) -> None:
+        try:
+            while not self._stopping.is_set():
+                if self.connected:
+                    self._listen()
+                elif self._open():
+                    self._opened_s = time.monotonic()
+                else:
+                    self._stopping.wait(_RETRY_S)
+            with self.lock:
+                self.recorder.close()
+        except Exception as error:  # for the main thread to raise
+            self.error = error
+
+    def stop(self) -> None:
+        self._stopping.set()
+        if self.is_alive():
+            self.join()
+        self._hang_up()
+
+    def _listen(self) -> None:
+        data = b""
+        try:
+            data = self._serial.read(65536)
+        except OSError:
+            self._hang_up()
+        if "://" in self.port and min(self.silent_s, time.monotonic() - self._opened_s) > _DEAD_S:
+            self._hang_up()
+        with self.lock:
+            before = self.recorder.frames
+            self.recorder.feed(data, final=not self.connected)
+            if self.recorder.frames > before:
+                self._heard_s = time.monotonic()
+        if not data:
+            self._stopping.wait(_IDLE_S)
+
+    def _open(self) -> bool:
+        with suppress(OSError, UserError, ValueError):
+            self._serial = serial.serial_for_url(
+                ports.find(self._lasting_name), 115_200, timeout=0, write_timeout=1, exclusive=True
+            )
+        return self.connected
+
+    def _hang_up(self) -> None:
+        port, self._serial = self._serial, None
+        if port:
+            with suppress(OSError):
+                port.close()
+
+    def _ask(self) -> None:
+        if self._serial:
+            with suppress(OSError):  # the next read finds out
+                self._serial.write(NEW_RUN)

@@ -1,0 +1,20 @@
+"""`python -m ucardio_host.mip` writes package.json, from which mip installs the library."""
+
+import json
+from importlib.metadata import version
+
+from ucardio_host import compiler
+from ucardio_host.paths import DEVICE_SOURCES
+
+PATH = DEVICE_SOURCES / "package.json"
+
+
+def package_text() -> str:
+    names = [name for name in compiler.modules() if name.startswith("ucardio/")]
+    rows = ",\n".join(f"    {json.dumps([name, f'firmware/{name}'])}" for name in sorted(names))
+    return f'{{\n  "version": "{version("ucardio")}",\n  "urls": [\n{rows}\n  ]\n}}\n'
+
+
+if __name__ == "__main__":
+    PATH.write_text(package_text(), "utf-8")
+    print(PATH)

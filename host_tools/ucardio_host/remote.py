@@ -1,0 +1,148 @@
+"""A board's files and facts, through mpremote's transport."""
+
+import json
+from ast import literal_eval
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager, suppress
+from typing import Any
+
+from mpremote.transport import TransportExecError
+
+from ucardio_host import compiler, ports
+from ucardio_host.configuration import SETTINGS_FILE
+from ucardio_host.engines.port import connect, talking_to
+from ucardio_host.errors import UserError
+from ucardio_host.installer import sha256
+
+_CHUNK_BYTES = 1024
+_NAMES_A_CALL = 16
+_WATCHDOG_MS = 8000
+_PATIENCE_S = 60  # for one call: hashing a log is slow
+
+_HELPERS = """
+import os, sys
+def _feed(): pass
+def _exists(name):
+    try: return not os.stat(name)[0] & 0x4000
+    except OSError: return False
+def _hash(name):
+    try: from hashlib import sha256
+    except ImportError: return None
+    digest = sha256()
+    with open(name, 'rb') as file:
+        while data := file.read(512):
+            digest.update(data)
+            _feed()
+    return digest.digest()
+def _rename(name, new):
+    for end in range(1, len(new)):
+        if new[end] == '/':
+            try: os.mkdir(new[:end])
+            except OSError: pass
+    os.rename(name, new)
+def _list(folder):
+    try: return os.listdir(folder)
+    except OSError: return []
+def _imports(name):
+    try: return bool(__import__(name))
+    except ImportError: return False
+"""
+
+
+class Device:
+    """A board whose program is stopped. It is an `installer.Target`."""
+
+    def __init__(self, transport: Any) -> None:
+        self._transport = transport
+        transport.exec(_HELPERS)
+        try:
+            self.settings: dict[str, Any] = dict(json.loads(self._read_now(SETTINGS_FILE)))
+        except (TransportExecError, TypeError, ValueError):
+            self.settings = {}
+        # Once started, a watchdog cannot be stopped, and would reset the board in mid-copy.
+        self._watched = False
+        if self.settings.get("watchdog_ms"):
+            with suppress(TransportExecError):
+                transport.exec(f"import machine; _feed = machine.WDT(timeout={_WATCHDOG_MS}).feed")
+                self._watched = True
+
+    def ask(self, expression: str) -> Any:
+        code = f"_feed(); print(repr({expression}))"
+        printed, error = self._transport.exec_raw(code, timeout=_PATIENCE_S)
+        if error:
+            raise TransportExecError(printed, error.decode(errors="replace"))
+        return literal_eval(printed.decode())
+
+    def read(self, name: str) -> bytes | None:
+        if not self.ask(f"_exists({name!r})"):
+            return None
+        return bytes(self._transport.fs_readfile(name, _CHUNK_BYTES, self._keep_alive))
+
+    def hashes(self, names: Collection[str]) -> dict[str, str]:
+        found: dict[str, bytes | None] = {}
+        ordered = sorted(names)
+        for start in range(0, len(ordered), _NAMES_A_CALL):
+            some = ordered[start : start + _NAMES_A_CALL]
+            found |= self.ask(f"{{name: _hash(name) for name in {some} if _exists(name)}}")
+        return {
+            name: digest.hex() if digest else sha256(self.read(name) or b"")
+            for name, digest in found.items()
+        }
+
+    def write(self, name: str, data: bytes) -> None:
+        self._transport.fs_writefile(name, data, _CHUNK_BYTES, self._keep_alive)
+
+    def rename(self, name: str, new_name: str) -> None:
+        self.ask(f"_rename({name!r}, {new_name!r})")
+
+    def remove(self, name: str) -> None:
+        self.ask(f"os.remove({name!r})")
+
+    def names_in(self, folder: str) -> list[str]:
+        return sorted(self.ask(f"_list({folder!r})"))
+
+    def has_module(self, name: str) -> bool:
+        return bool(self.ask(f"_imports({name!r})"))
+
+    def architecture(self) -> str:
+        return compiler.architecture_of(self.ask("getattr(sys.implementation, '_mpy', 0)"))
+
+    def restart(self) -> None:
+        """Run main.py. A soft reset keeps the port open, but only a hard one stops a watchdog."""
+        transport = self._transport
+        transport.exec("if hasattr(os, 'sync'): os.sync()")
+        if self._watched:
+            transport.exec_raw_no_follow("import time; time.sleep_ms(100); machine.reset()")
+        else:
+            transport.exit_raw_repl()
+            transport.serial.write(b"\x04")
+            transport.read_until(1, b"soft reboot", timeout_overall=10)
+
+    def _read_now(self, name: str) -> Any:
+        return self.ask(f"open({name!r}, 'rb').read(16384)")
+
+    def _keep_alive(self, *progress: int) -> None:
+        if self._watched:
+            self._transport.exec("_feed()")
+
+
+@contextmanager
+def stopped(port: str) -> Iterator[Device]:
+    """Stop the board's program, and start it again afterwards, also after a refusal."""
+    port = ports.find(port)
+    transport = connect(port)
+    try:
+        with talking_to(port):
+            device = Device(transport)
+            try:
+                yield device
+            except UserError:
+                device.restart()
+                raise
+            except TransportExecError as error:
+                cause = error.error_output.strip().splitlines()[-1]
+                raise UserError(f"the board on {port} reports {cause}: check its files") from error
+            device.restart()
+    finally:
+        with suppress(OSError):  # a board that has been reset takes its port away
+            transport.close()
