@@ -16,10 +16,12 @@ from ucardio.detectors.fibrillation_measures import (
 from ucardio.dsp.correlation import UNDEFINED, Centred, total
 from ucardio.events import (
     AMPLITUDE,
+    FLAGS,
     INTERVAL_MS,
     KIND,
     MISSING,
     NOISE,
+    ODD_SHAPE,
     QUALITY,
     REASON,
     TIME_MS,
@@ -39,6 +41,8 @@ PRESENT = const(3)  # 1 or 0; UNKNOWN if there is a reason
 AMPLITUDE_RULE = const(0x21)
 
 _FEWEST = const(24)  # intervals that can be judged
+_FEWEST_SOUND = const(16)  # intervals between beats of the usual shape, to be judged alone
+_SOUND_MARGIN_MILLI = const(100)  # as fewer intervals give less certain evidence
 _LONGEST_BREAK_MS = const(10_000)  # inside a window
 _REPEATING_MILLI = const(500)  # noise cannot fake a novelty under this
 
@@ -87,6 +91,7 @@ class Fibrillation(Detector):
         self._amplitudes = zeros("H", size)
         self._qualities = zeros("H", size)
         self._breaks = zeros("H", size)  # the time lost before each interval
+        self._odd = zeros("H", size)  # not 0 if either beat has an odd shape
         self._scratch = zeros("H", size)
         self._timing = Centred(size)
         self._height = Centred(size)
@@ -97,7 +102,10 @@ class Fibrillation(Detector):
             if event[REASON] != TOO_SHORT:  # a beat finder that is still learning
                 self._reason = event[REASON]
                 self._lost = True
-        elif interval := event[INTERVAL_MS]:
+            return
+        odd = (event[FLAGS] | self._last_flags) & ODD_SHAPE
+        self._last_flags = event[FLAGS]
+        if interval := event[INTERVAL_MS]:
             began_ms = (event[TIME_MS] - interval) & TIME_MASK
             break_ms = (began_ms - self._last_ms) & TIME_MASK
             if break_ms > _LONGEST_BREAK_MS:
@@ -113,6 +121,7 @@ class Fibrillation(Detector):
             _push(self._amplitudes, held, min(event[AMPLITUDE], 32767))
             _push(self._qualities, held, event[QUALITY])
             _push(self._breaks, held, break_ms)
+            _push(self._odd, held, odd)
             self._fresh += 1
             if held == self._size and self._fresh >= self._stride:
                 self._judge()
@@ -126,7 +135,8 @@ class Fibrillation(Detector):
     def reset(self, start_ms: int = 0) -> None:
         super().reset(start_ms)
         self._last_ms = self._told_ms = start_ms & TIME_MASK
-        self._held = self._fresh = 0
+        self._held = self._fresh = self._last_flags = 0
+        self._novelty = self._disorder = 0
         self._reason = MISSING
         self._lost = False
 
@@ -148,12 +158,12 @@ class Fibrillation(Detector):
         quality = total(self._qualities, count) // count
         self._timing.load(intervals, count)
         variation = self._timing.variation_milli()
-
-        # Twins are rarer in a shorter window, so the tolerance widens: 1/32 of the mean at 64.
-        novelty = novelty_milli(intervals, count, 4 * beating_ms // (count * (count + 64)))
-        disorder = disorder_milli(intervals, count, beating_ms // (4 * count))
-        pace = max(300, min(300_000 * count // beating_ms, 700))  # 5 a bpm, from 60 to 140
-        evidence = novelty + 4 * disorder // 5 + pace
+        evidence = self._weigh(intervals, count)
+        novelty, disorder = self._novelty, self._disorder
+        # Ventricular beats alone can make a rhythm irregular, so it must be so without them too.
+        sound = select(intervals, self._odd, self._scratch, count, 0)
+        if _FEWEST_SOUND <= sound < count:
+            evidence = min(evidence, self._weigh(self._scratch, sound) + _SOUND_MARGIN_MILLI)
         grade = self._grade(count, variation) if total(self._amplitudes, count) else UNKNOWN
 
         reason = 0
@@ -168,6 +178,17 @@ class Fibrillation(Detector):
             RHYTHM, self._last_ms, reason, UNKNOWN if reason else present, beating_ms + lost_ms,
             count, variation, evidence, novelty, disorder, quality,
         )  # fmt: skip
+
+    def _weigh(self, intervals: "array[int]", count: int) -> int:
+        """The evidence in these intervals."""
+        sum_ms = total(intervals, count)
+        # Twins are rarer in a shorter window, so the tolerance widens: 1/32 of the mean at 64.
+        self._novelty = novelty_milli(intervals, count, 4 * sum_ms // (count * (count + 64)))
+        self._disorder = disorder = disorder_milli(intervals, count, sum_ms // (4 * count))
+        pace = max(300, min(300_000 * count // sum_ms, 700))  # 5 a bpm, from 60 to 140
+        # Chance leaves independent intervals above this, and deep breathing falls below it.
+        patterned = disorder < 750 - 5000 // count
+        return (0 if patterned else self._novelty) + 4 * disorder // 5 + pace
 
     def _grade(self, count: int, variation: int) -> int:
         """Report the patented rule: how many thresholds it passes, if V passes its own."""

@@ -54,11 +54,11 @@ def disorder_milli(intervals: ptr16, count: int, limit_ms: int) -> int:
 
 
 @micropython.viper
-def select(values: ptr16, intervals: ptr16, chosen: ptr16, count: int, longest_ms: int) -> int:
-    """Copy the values whose interval is at most `longest_ms`, and count them."""
+def select(values: ptr16, keys: ptr16, chosen: ptr16, count: int, highest: int) -> int:
+    """Copy the values whose key is at most `highest`, and count them."""
     kept = i = 0
     while i < count:
-        if intervals[i] <= longest_ms:
+        if keys[i] <= highest:
             chosen[kept] = values[i]
             kept += 1
         i += 1

@@ -58,7 +58,8 @@ class Centred:
 
     def variation_milli(self) -> int:
         """The standard deviation (over n) by the mean, for values from 1 to 4095."""
-        deviation_q8 = (self._length << self._shift + 6) // isqrt(self._count << 12)
+        variance = _dot(self._deviations, self._deviations, self._count) // self._count
+        deviation_q8 = isqrt(variance << 6) << self._shift >> 3
         return (1000 * deviation_q8 + self._mean_q8 // 2) // self._mean_q8
 
     def covariance_q4(self, other: "Centred") -> int:

@@ -8,7 +8,7 @@ import numpy as np
 
 from ucardio_ref.detectors.fibrillation_measures import count_pairs, disorder_milli, novelty_milli
 from ucardio_ref.dsp.correlation import UNDEFINED, Centred
-from ucardio_ref.events import TIME_WRAP_MS, UNKNOWN, UNREADABLE, Event, Reason
+from ucardio_ref.events import TIME_WRAP_MS, UNKNOWN, UNREADABLE, Event, Flag, Reason
 from ucardio_ref.settings import choose, require
 from ucardio_ref.source import Ints, Probe, Source
 
@@ -17,6 +17,8 @@ AMPLITUDE_RULE = 0x21
 
 FEWEST = 24
 LONGEST_BREAK_MS = 10_000
+_FEWEST_SOUND = 16
+_SOUND_MARGIN_MILLI = 100
 _REPEATING_MILLI = 500
 
 
@@ -49,6 +51,7 @@ class _Interval(NamedTuple):
     length_ms: int
     amplitude: int
     quality: int
+    odd: bool  # in shape, at either end
     reason: int  # the last that the lead gave
 
     @property
@@ -115,12 +118,15 @@ def detect(
 def _runs(lead: list[Event], last_ms: int) -> Iterator[_Run]:
     run: list[_Interval] = []
     reason, lost = int(Reason.MISSING), 0
+    flags = 0
     for kind, time_ms, values in lead:
         if kind == UNREADABLE:
             if values[0] != Reason.TOO_SHORT:
                 reason = lost = values[0]
-        elif values[0]:
-            interval = _Interval(time_ms, values[0], min(values[1], 32767), values[2], reason)
+            continue
+        odd, flags = bool((flags | values[3]) & Flag.ODD_SHAPE.value), values[3]
+        if values[0]:
+            interval = _Interval(time_ms, values[0], min(values[1], 32767), values[2], odd, reason)
             if (interval.start_ms - last_ms) % TIME_WRAP_MS > LONGEST_BREAK_MS:
                 yield _Run(run, lost)
                 run = []
@@ -139,15 +145,14 @@ class _Judge:
     grades_milli: tuple[int, int, int]
 
     def window(self, window: list[_Interval]) -> Iterator[Event]:
-        _, intervals, amplitudes, qualities, _ = np.array(window, dtype=np.int64).T
+        _, intervals, amplitudes, qualities, odd, _ = np.array(window, dtype=np.int64).T
         count, beating_ms, end_ms = len(window), int(intervals.sum()), window[-1].end_ms
         span_ms = end_ms - window[0].start_ms
         quality = int(qualities.sum()) // count
         variation = Centred(intervals).variation_milli()
-        novelty = novelty_milli(intervals, 4 * beating_ms // (count * (count + 64)))
-        disorder = disorder_milli(intervals, beating_ms // (4 * count))
-        pace = min(max(5 * 60_000 * count // beating_ms, 5 * 60), 5 * 140)
-        evidence = novelty + 4 * disorder // 5 + pace
+        evidence, novelty, disorder = _weigh(intervals)
+        if _FEWEST_SOUND <= len(sound := intervals[odd == 0]) < count:
+            evidence = min(evidence, _weigh(sound)[0] + _SOUND_MARGIN_MILLI)
 
         patented = self._rule(amplitudes, intervals, variation) if amplitudes.any() else None
         if patented:
@@ -180,6 +185,16 @@ class _Judge:
         passed = sum(strength > threshold for threshold in self.grades_milli)
         grade = passed if variation > self.variation_milli else 0
         return AmplitudeRule(grade, inverse, direct, *by_interval, *by_rate, *by_shorter)
+
+
+def _weigh(intervals: Ints) -> tuple[int, int, int]:
+    """Evidence, novelty and disorder."""
+    count, sum_ms = len(intervals), int(intervals.sum())
+    novelty = novelty_milli(intervals, 4 * sum_ms // (count * (count + 64)))
+    disorder = disorder_milli(intervals, sum_ms // (4 * count))
+    pace = min(max(5 * 60_000 * count // sum_ms, 5 * 60), 5 * 140)
+    patterned = disorder < 750 - 5000 // count
+    return (0 if patterned else novelty) + 4 * disorder // 5 + pace, novelty, disorder
 
 
 def _relate(amplitudes: Ints, timings: Ints) -> tuple[int, int]:

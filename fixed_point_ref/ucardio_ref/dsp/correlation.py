@@ -18,8 +18,9 @@ class Centred:
         self.length = isqrt(int(self.deviations @ self.deviations))
 
     def variation_milli(self) -> int:
-        deviation_q8 = 64 * self.length * 2**self.shift // isqrt(64**2 * len(self.deviations))
-        return int(1000 * deviation_q8 + self.mean_q8 // 2) // self.mean_q8
+        variance = int(self.deviations @ self.deviations) // len(self.deviations)
+        deviation_q8 = (isqrt(64 * variance) << self.shift) // 8
+        return (1000 * deviation_q8 + self.mean_q8 // 2) // self.mean_q8
 
     def covariance_q4(self, other: "Centred") -> int:
         mean = int(self.deviations @ other.deviations) // len(self.deviations)

@@ -11,8 +11,12 @@ from numpy.typing import NDArray
 from ucardio_host.errors import UserError
 from ucardio_host.evaluations import Evaluation, Scores, Trial
 from ucardio_host.evaluations.beats import annotated_headers, load
-from ucardio_host.methods import Result
-from ucardio_host.recording import Floats
+from ucardio_host.methods import Findings, Result
+from ucardio_host import analysis
+from ucardio_host.methods.fibrillation import METHOD
+from ucardio_host.signals import signals
+from ucardio_ref.events import beats_in
+from ucardio_host.recording import Floats, Input
 from ucardio_host.signals.ecg import ecg_input
 from ucardio_host.signals.rr import rr_input
 
@@ -66,22 +70,26 @@ def cosen(intervals_ms: Floats) -> float:
     return float(np.log(ratio * 2 * _COSEN_WITHIN_MS / intervals_ms.mean()))
 
 
+def _detect(trial: Trial, signal: str, prepared: Input) -> Findings:
+    only = [METHOD.detector]
+    return analysis.detect(trial.engine, signals()[signal], prepared, trial.assignments, only)
+
+
 def _score(trial: Trial, header: Path) -> list[_Scored]:
     if header.with_suffix(".qrs").is_file():
         beats_s, _ = _annotations(header, "qrs")
-        result = trial.analyze("rr", rr_input(1000 * np.diff(beats_s)), ["fibrillation"])
+        findings = _detect(trial, "rr", rr_input(1000 * np.diff(beats_s)))
         truths = _fibrillating(header, beats_s)
         beats_s = found_s = beats_s - beats_s[:1]
     else:
         record = load(header)
-        prepared = ecg_input(record.ecg, record.rate_hz, record.unit)
-        result = trial.analyze("ecg", prepared, ["fibrillation"])
+        findings = _detect(trial, "ecg", ecg_input(record.ecg, record.rate_hz, record.unit))
         beats_s = record.beats_s
         truths = _fibrillating(header, beats_s)
-        found_s = np.array([beat["time_s"] for beat in result["beats"]])
+        found_s = np.array([findings.seconds(beat.time_ms) for beat in beats_in(findings.events)])
 
     scored = []
-    for window in result["fibrillation"]:
+    for window in METHOD.describe(findings)["fibrillation"]:
         span_s = np.array([window["start_s"], window["end_s"]]) + _TIME_SLACK_S
         if not len(inside := truths[slice(*beats_s.searchsorted(span_s))]):
             continue

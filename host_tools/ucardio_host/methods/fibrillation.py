@@ -109,9 +109,10 @@ def _cases() -> Iterator[Case]:
     longest = {"window_beats": 128, "rule": "amplitude"}
     yield Case("fibrillation, no amplitudes", source, {"intervals": {}, "fibrillation": longest})
 
-    source = ecg.source(rhythm.fibrillating(20, bpm=110), 125)
+    source = ecg.source(rhythm.ectopic(20, bpm=110), 125)
     sliding = {"window_beats": 24, "step_beats": 1, "evidence_milli": 2000, "min_quality": 90}
     yield Case("fibrillation, sliding", source, {"ecg": {}, "fibrillation": sliding})
+    source = ecg.source(rhythm.fibrillating(17, bpm=110), 125)
     graded = {"variation_milli": 150, "weak_milli": 10, "moderate_milli": 50, "strong_milli": 100}
     for test in ("interval", "rate", "shorter", "pairs"):
         settings = {"window_beats": 24, "step_beats": 2, "rule": "amplitude", **graded}
