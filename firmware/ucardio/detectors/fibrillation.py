@@ -1,6 +1,7 @@
 """Atrial fibrillation from any beats: by their irregularity, and by the patented amplitude rule."""
 
 from array import array
+from builtins import max, min
 
 import micropython
 from micropython import const

@@ -11,20 +11,23 @@ _LAGS = const(8)
 @micropython.viper
 def novelty_milli(intervals: ptr16, count: int, within_ms: int) -> int:
     """The share of runs of three intervals that have no twin elsewhere in the window."""
-    runs = count - 2
-    novel = i = 0
+    i = 0
+    square = within_ms * within_ms
+    novel = runs = count - 2
     while i < runs:
-        j = matched = 0
-        while j < runs and matched < 3:
-            apart = intervals[i + matched] - intervals[j + matched]
-            matched += 1
-            if apart > within_ms or apart + within_ms < 0 or i == j:
-                matched = 0
-                j += 1
-        if not matched:
-            novel += 1000
+        low = intervals[i] - within_ms
+        high = intervals[i] + within_ms
+        j = runs
+        while j:
+            j -= 1
+            if intervals[j] >= low and intervals[j] <= high and i != j:
+                second = intervals[i + 1] - intervals[j + 1]
+                third = intervals[i + 2] - intervals[j + 2]
+                if second * second <= square and third * third <= square:
+                    novel -= 1
+                    break
         i += 1
-    return novel // runs
+    return 1000 * novel // runs
 
 
 @micropython.viper

@@ -1,5 +1,7 @@
 """Spread, covariance and correlation of up to 128 values from 0 to 32767."""
 
+from builtins import max, min
+
 import micropython
 from micropython import const
 
