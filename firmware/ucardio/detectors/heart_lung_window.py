@@ -5,15 +5,17 @@ from array import array
 import micropython
 from micropython import const
 
-from ucardio.detectors.heart_lung_tables import LOW_PASS
-from ucardio.dsp.lines import Series
+from ucardio.dsp.lines import TURN, Series
 from ucardio.dsp.sine import SINE
 from ucardio.events import CLIPPED, FLAT
-from ucardio.viper import ptr16, zeros
+from ucardio.viper import ptr16, ptr32, zeros
 
-RATE_HZ = const(64)
-_MASK = const(2047)
+_MASK = const(1023)
 _FLAT_RANGE = const(8)
+
+# Slots of a survey. The first two are the sums of the window's halves.
+_LOW = const(2)
+_HIGH = const(3)
 
 
 @micropython.viper
@@ -24,70 +26,63 @@ def _store(ring: ptr16, at: int, samples: ptr16, first: int, count: int) -> obje
 
 
 @micropython.viper
-def _highest(ring: ptr16, at: int, end: int, flip: int) -> int:
-    """Or the lowest, if `flip` is 0xFFFF."""
-    most = 0
-    while at < end:
-        value = ring[at & _MASK] ^ flip
-        if value > most:
-            most = value
-        at += 1
-    return most ^ flip
+def _survey(ring: ptr16, out: ptr32, at: int, count: int) -> object:
+    low = high = ring[at & _MASK]
+    out[0] = out[1] = 0
+    for i in range(count):
+        value = ring[(at + i) & _MASK]
+        out[2 * i // count] += value
+        low = value if value < low else low
+        high = value if value > high else high
+    out[_LOW] = low
+    out[_HIGH] = high
 
 
 @micropython.viper
-def _cut_off(ring: ptr16, at: int, length: int, flip: int, rail: int, extent: int) -> bool:
+def _cut_off(ring: ptr16, at: int, count: int, rail: int, extent: int) -> bool:
     """Whether the pulse often rests on a rail, and meets it at a corner both coming and going."""
-    near = (rail ^ flip) - (extent >> 8)
-    far = (rail ^ flip) - (extent >> 5)
     resting = arrivals = departures = 0
-    for i in range(at + 2, at + length - 3):
-        if ring[i & _MASK] ^ flip >= near and ring[(i + 1) & _MASK] ^ flip >= near:
+    recent = 0  # two bits for each of the last four samples: 1 on the rail, 2 far from it
+    for i in range(count):
+        distance = ring[(at + i) & _MASK] - rail
+        if distance < 0:
+            distance = 0 - distance
+        recent = recent << 2 & 255
+        recent |= 1 if distance <= extent >> 8 else 2 if distance > extent >> 5 else 0
+        if recent & 0b00_11_11_00 == 0b00_01_01_00 and i > 2:
             resting += 1
-            if ring[(i - 2) & _MASK] ^ flip < far:
-                arrivals += 1
-            if ring[(i + 3) & _MASK] ^ flip < far:
-                departures += 1
-    return resting > length >> 5 and arrivals >= 4 and departures >= 4
+            arrivals += recent >> 7
+            departures += recent >> 1 & 1
+    return resting > count >> 5 and arrivals >= 4 and departures >= 4
 
 
 @micropython.viper
-def _decimate(
-    ring: ptr16, taps: ptr16, out: ptr16, at: int, length: int, centre: int, shift: int
+def _weigh(
+    ring: ptr16, sine: ptr16, out: ptr16, at: int, length: int, first: int, rise: int, gain: int
 ) -> object:
-    """The taps' sizes add up to under 1.4 * 2**12, so a sum is under 2**28.
+    """Halve the rate, take away the trend, scale by 2**gain and apply Hann.
 
-    The filter would reach past the ends, where Hann is nearly 0, so values are repeated there.
+    The trend is `first` a quarter of the way in, and `rise` more at three quarters, in 8ths of a
+    count. Sums are under 2**27 and results under 1.3 * 2**14. The filter would reach past the
+    ends, where Hann is nearly 0, so values are repeated there.
     """
+    resolution = int(TURN) // length
     for n in range(length):
-        first = at - 15 + 4 * (4 if n < 4 else length - 5 if n > length - 5 else n)
-        total = 0
-        for i in range(31):
-            total += (ring[(first + i) & _MASK] - centre) * (taps[i] - 0x100)
-        out[n] = total >> shift
-
-
-@micropython.viper
-def _detrend_and_weigh(wave: ptr16, sine: ptr16, length: int) -> object:
-    """Take away the line through the means of both halves. From +-1.4 * 2**13 to twice that."""
-    half = length >> 1
-    first = second = 0
-    for n in range(half):
-        first += ((wave[n] & 0xFFFF) ^ 0x8000) - 0x8000
-        second += ((wave[n + half] & 0xFFFF) ^ 0x8000) - 0x8000
-    first //= half
-    rise = second // half - first
-    resolution = 0x40000 // length
-    for n in range(length):
-        value = ((wave[n] & 0xFFFF) ^ 0x8000) - 0x8000
-        value -= first + rise * (4 * n - length) // (2 * length)
-        weight = (0x8000 - sine[((n * resolution + 0x10080) >> 8) & 1023]) >> 1
-        wave[n] = (value * weight + 0x2000) >> 14
+        i = at + 2 * (3 if n < 3 else length - 3 if n > length - 3 else n)
+        value = 512 * ring[i & _MASK] - 128 * (first + rise * (4 * n - length) // (2 * length))
+        for away in range(1, 7, 2):  # Lagrange's half-band filter, of order 5
+            tap = 300 if away == 1 else -50 if away == 3 else 6
+            value += tap * (ring[(i - away) & _MASK] + ring[(i + away) & _MASK])
+        root = sine[n * resolution >> 9]
+        out[n] = ((value >> (10 - gain)) * (root * root >> 14) + 0x2000) >> 14
 
 
 class History:
+    """Samples at 32 Hz."""
+
     def __init__(self) -> None:
         self._ring = zeros("H", _MASK + 1)
+        self._survey = zeros("i", 4)
         self._end = 0
         self.gain = 0  # the last window was in counts times 2**gain
 
@@ -95,24 +90,20 @@ class History:
         _store(self._ring, self._end, samples, first, count)
         self._end = (self._end + count) & _MASK
 
-    def window(self, wave: Series, samples: int) -> int:
+    def window(self, wave: Series, count: int) -> int:
         """Fill `wave` from the newest samples, or return the reason why they are no pulse."""
-        ring = self._ring
-        at = (self._end - samples) & _MASK
-        low, high = _highest(ring, at, at + samples, 0xFFFF), _highest(ring, at, at + samples, 0)
+        ring, at = self._ring, self._end - count
+        _survey(ring, self._survey, at, count)
+        first, second, low, high = self._survey
         extent = high - low
         if extent < _FLAT_RANGE:
             return FLAT
-        if _cut_off(ring, at, samples, 0, high, extent) or _cut_off(
-            ring, at, samples, 0xFFFF, low, extent
-        ):
+        if _cut_off(ring, at, count, low, extent) or _cut_off(ring, at, count, high, extent):
             return CLIPPED
-        gain = 14
-        while extent:
-            extent >>= 1
-            gain -= 1
-        self.gain = gain
-        wave.length = samples >> 2
-        _decimate(ring, LOW_PASS, wave.values, at, wave.length, (low + high) >> 1, 12 - gain)
-        _detrend_and_weigh(wave.values, SINE, wave.length)
+        self.gain = 14
+        while extent >> (14 - self.gain):
+            self.gain -= 1
+        wave.length = length = count >> 1
+        first, second = 8 * first // length, 8 * second // length
+        _weigh(ring, SINE, wave.values, at, length, first, second - first, self.gain)
         return 0

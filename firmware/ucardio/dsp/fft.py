@@ -33,8 +33,8 @@ def fft(real: ptr16, imag: ptr16, sine: ptr16, points: int, halvings: int) -> ob
         shift = 15 if halvings > 0 else 14
         half = 1 << (shift - 1)
         for k in range(size):
-            sin = sine[k * turn] - 0x4000
-            cos = sine[k * turn + 256] - 0x4000
+            sin = sine[k * turn]
+            cos = sine[256 - k * turn] if 2 * k < size else 0 - sine[k * turn - 256]
             i = k
             while i < points:
                 j = i + size

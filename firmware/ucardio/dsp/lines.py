@@ -16,6 +16,7 @@ _LARGEST = const(23_000)  # of either part of a line, so that its square is unde
 # Phases, with the half step that rounds them to the table
 _COSINE = const(0x10080)
 _MINUS_SINE = const(0x20080)
+_HALF_TURN = const(0x20000)
 
 
 @micropython.viper
@@ -26,24 +27,23 @@ def _correlate(values: ptr16, sine: ptr16, phase: int, step: int, length: int) -
     """
     total = 4 * length
     for i in range(length):
-        value = ((values[i] & 0xFFFF) ^ 0x8000) - 0x8000
-        total += value * (sine[(phase >> 8) & 1023] - 0x4000) >> 9
+        product = (((values[i] & 0xFFFF) ^ 0x8000) - 0x8000) * sine[(phase >> 8) & 511]
+        total += (0 - product if phase & _HALF_TURN else product) >> 9
         phase += step
     return total // (8 * length)
 
 
 @micropython.viper
-def _subtract(values: ptr16, sine: ptr16, step: int, length: int, real: int, imag: int) -> object:
-    """Take away a Hann-weighted line under 2**15 in size, saturating. Products are under 2**29."""
+def _subtract(values: ptr16, sine: ptr16, phase: int, step: int, length: int, size: int) -> object:
+    """Take away a Hann-weighted sine of a `size` under 2**15, saturating."""
     resolution = TURN // length
     for i in range(length):
-        phase = i * step
-        wave = real * (sine[((phase + _COSINE) >> 8) & 1023] - 0x4000)
-        wave += imag * (sine[((phase + _MINUS_SINE) >> 8) & 1023] - 0x4000)
-        weight = (0x8000 - sine[((i * resolution + _COSINE) >> 8) & 1023]) >> 1
-        wave = (((wave + 0x2000) >> 14) * weight + 0x2000) >> 14
+        wave = (0 - size if phase & _HALF_TURN else size) * sine[(phase >> 8) & 511]
+        root = sine[i * resolution >> 9]
+        wave = (((wave + 0x2000) >> 14) * (root * root >> 14) + 0x2000) >> 14
         value = ((values[i] & 0xFFFF) ^ 0x8000) - 0x8000 - wave
         values[i] = 32767 if value > 32767 else -32767 if value < -32767 else value
+        phase += step
 
 
 def limited(value: int, limit: int = _LARGEST) -> int:
@@ -63,6 +63,10 @@ class Series:
         self.length = capacity
         self.real = self.imag = 0
 
+    def resolution(self) -> int:
+        """The step of one turn in the whole series."""
+        return TURN // self.length
+
     def project(self, step: int) -> int:
         """The amplitude at this frequency. Its phase is left in `real` and `imag`."""
         self.real = limited(_correlate(self.values, SINE, _COSINE, step, self.length))
@@ -71,11 +75,12 @@ class Series:
 
     def subtract(self, step: int) -> None:
         """Take away the line that `real` and `imag` hold."""
-        _subtract(self.values, SINE, step, self.length, self.real, self.imag)
+        _subtract(self.values, SINE, _COSINE, step, self.length, self.real)
+        _subtract(self.values, SINE, _MINUS_SINE, step, self.length, self.imag)
 
     def refine(self, step: int) -> int:
         """The frequency of the line near `step`. The formula is exact for a lone line."""
-        resolution = TURN // self.length
+        resolution = self.resolution()
         below, above = self.project(step - resolution), self.project(step + resolution)
         total = below + 2 * self.project(step) + above + 1
         return step + limited((2 * resolution * (above - below) + total // 2) // total, resolution)

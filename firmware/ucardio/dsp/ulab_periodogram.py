@@ -2,15 +2,20 @@
 
 from array import array
 
-from ulab import numpy, utils  # type: ignore[import-not-found]
-
 from ucardio.viper import zeros
+
+try:
+    from ulab import numpy, utils  # type: ignore[import-not-found]
+except ImportError:
+    numpy = utils = None
 
 
 class UlabPeriodogram:
     """Writes the amplitudes of the int16 `wave`, over its length, to `spectrum`."""
 
     def __init__(self, wave: "array[int]", spectrum: "array[int]") -> None:
+        if not utils:
+            raise ValueError("this MicroPython has no ulab: use periodogram=integer")
         self._points = points = len(wave)
         self._spectrum = spectrum
         self._wave = numpy.frombuffer(wave, dtype=numpy.int16)

@@ -50,7 +50,7 @@ def detect(
     probe: Probe,
     *,
     window_s: int = 32,
-    report_s: int = 8,
+    report_s: int = 16,
     rule: str = "bands",
     heart_milli_bpm: int = 0,
     breath_milli_bpm: int = 0,
@@ -65,7 +65,7 @@ def detect(
     """The ulab periodogram has no exact bits, so the integer one stands in for it."""
     require("rate_mhz", source.rate_mhz, 8000, 32_000_000)
     window = RATE_HZ * require("window_s", window_s, 16, 32)
-    hop = RATE_HZ * require("report_s", report_s, 4, 600)
+    hop = RATE_HZ * require("report_s", report_s, 8, 600)
     choose("rule", rule, ("bands", "heart_first", "breath_first"))
     if heart_milli_bpm:
         require("heart_milli_bpm", heart_milli_bpm, 30_000, 210_000)
@@ -96,7 +96,7 @@ def detect(
             if end < SHORTEST_S * RATE_HZ:
                 reading = Reading(Reason.TOO_SHORT, _ms(end))
             else:
-                length = min(window, end - end % 16)
+                length = min(window, end - end % 8)
                 reading = calibrated(method.read(pulse[end - length : end], tracker))
             events.append(Event(HEART_LUNG, start_ms + _ms(end), tuple(map(int, reading))))
             lost_for = None
@@ -144,7 +144,6 @@ class Method:
         self.probe.record("spectrum", spectrum)
 
         heart, breath = self._find_rates(spectrum, wave)
-        self.probe.record("rates", [heart, breath])
         dominant = project(wave, breath).amplitude > project(wave, heart).amplitude
         envelope = Envelope(_without_breathing(wave, heart, breath, dominant)[0], heart)
         self.probe.record("envelope", envelope.swing)
@@ -162,20 +161,19 @@ class Method:
         carrier = project(rest, heart)
         rest = without(rest, heart, carrier)
         lower, upper = project(rest, heart - breath), project(rest, heart + breath)
-        breathing = project(wave, breath).amplitude
-        breathing_in_rest = _scaled(breathing, rest_gain)
+        breathing = _scaled(project(wave, breath).amplitude, rest_gain)
 
         resolution = TURN // len(wave)
         fast = heart - 2 * breath < 3 * resolution
         blurred = fast and 2 * breath - heart < 3 * resolution
         if self.side_band == "lower":
             side = lower.amplitude
-        elif self.side_band == "upper" or (blurred and breathing_in_rest > carrier.amplitude // 32):
+        elif self.side_band == "upper" or (blurred and breathing > carrier.amplitude // 32):
             side = upper.amplitude
         else:
             side = _in_phase(lower, carrier, upper)
 
-        divisor = carrier.amplitude if self.over == "cardiac" else breathing_in_rest * breathes
+        divisor = carrier.amplitude if self.over == "cardiac" else breathing * breathes
         factor_e4 = 20_000 * side // divisor if divisor else UNKNOWN
         variation_e4 = UNKNOWN
         cautions = Caution(0)
@@ -189,7 +187,7 @@ class Method:
         # A breath's harmonics fall off about as the square of their order.
         order = max(2, (heart - breath // 2) // breath)
         on_side_band = abs(heart - breath - order * breath) < 2 * resolution
-        if breathes and on_side_band and breathing_in_rest // order**2 > side // 2:
+        if breathes and on_side_band and breathing // order**2 > side // 2:
             cautions |= Caution.HARMONIC
         return Reading(
             0,
@@ -197,7 +195,7 @@ class Method:
             _milli_bpm(heart),
             _milli_bpm(breath) if breathes else UNKNOWN,
             _scaled(carrier.amplitude, 4 - gain - rest_gain),
-            _scaled(breathing, 4 - gain),
+            _scaled(breathing, 4 - gain - rest_gain),
             _scaled(side, 4 - gain - rest_gain),
             factor_e4,
             variation_e4,
@@ -229,7 +227,7 @@ def _without_breathing(wave: Ints, heart: int, breath: int, dominant: bool) -> t
     steps = [breath]
     if dominant:
         lines = np.array([heart - breath, heart, heart + breath])
-        harmonics = range(2 * breath, min(9 * breath, 2 * heart), breath)
+        harmonics = range(2 * breath, min(7 * breath, 2 * heart), breath)
         steps += [step for step in harmonics if abs(lines - step).min() >= 2 * (TURN // len(wave))]
     for step in steps:
         wave = without(wave, step, project(wave, step))

@@ -7,12 +7,9 @@ from ucardio_ref.dsp.lines import hann_q14
 from ucardio_ref.events import Reason
 from ucardio_ref.source import Ints
 
-RATE_HZ = 64
-DECIMATION = 4
+RATE_HZ = 32
 FLAT_RANGE = 8
-
-_SINC = np.sinc(np.arange(-15, 16) / DECIMATION) * np.kaiser(31, 4)
-LOW_PASS_Q12 = np.rint(4096 * _SINC / _SINC.sum()).astype(np.int64)
+HALF_BAND_Q9 = (3, 0, -25, 0, 150, 256, 150, 0, -25, 0, 3)  # Lagrange's, of order 5
 
 
 def fault(samples: Ints) -> Reason | None:
@@ -27,19 +24,18 @@ def fault(samples: Ints) -> Reason | None:
 def _cut_off(distance: Ints, extent: int) -> bool:
     """Whether the pulse often rests on a rail, and meets it at a corner both coming and going."""
     on_rail, far = distance <= extent // 256, distance > extent // 32
-    resting = on_rail[2:-3] & on_rail[3:-2]
-    arrivals, departures = resting & far[:-5], resting & far[5:]
+    resting = on_rail[1:-2] & on_rail[2:-1]
+    arrivals, departures = resting & far[:-3], resting & far[3:]
     return bool(resting.sum() > len(distance) // 32 and min(arrivals.sum(), departures.sum()) >= 4)
 
 
 def weighted(samples: Ints) -> tuple[Ints, int]:
     """The wave, in counts times 2**gain, and that gain."""
-    low, high = int(samples.min()), int(samples.max())
-    gain = 14 - (high - low).bit_length()
-    filtered = np.convolve(samples - (low + high) // 2, LOW_PASS_Q12, "same")[::DECIMATION]
-    length = len(filtered)
+    gain = 14 - int(np.ptp(samples)).bit_length()
+    length = len(samples) // 2
     n = np.arange(length)
-    wave = filtered[n.clip(4, length - 5)] >> 12 - gain
-    first, second = (int(half.sum()) // len(half) for half in np.split(wave, 2))
-    trend = first + (second - first) * (4 * n - length) // (2 * length)
-    return rounded((wave - trend) * hann_q14(length), 14), gain
+    filtered_q9 = np.convolve(samples, HALF_BAND_Q9, "same")[2 * n.clip(3, length - 3)]
+    first, second = (8 * int(half.sum()) // length for half in np.split(samples, 2))
+    trend_q3 = first + (second - first) * (4 * n - length) // (2 * length)
+    wave = (2 * filtered_q9 - 128 * trend_q3) >> 10 - gain
+    return rounded(wave * hann_q14(length), 14), gain

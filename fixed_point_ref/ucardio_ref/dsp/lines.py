@@ -37,7 +37,7 @@ def _angles(length: int, step: int) -> Ints:
 
 @cache
 def hann_q14(length: int) -> Ints:
-    return ((1 << 14) - cos_q14(_angles(length, TURN // length))) // 2
+    return sin_q14(np.arange(length) * (TURN // length) >> 9) ** 2 >> 14
 
 
 def project(series: Ints, step: int) -> Line:
@@ -48,8 +48,10 @@ def project(series: Ints, step: int) -> Line:
 
 def without(series: Ints, step: int, line: Line) -> Ints:
     angles = _angles(len(series), step)
-    wave = rounded(line.real * cos_q14(angles) - line.imag * sin_q14(angles), 14)
-    return (series - rounded(wave * hann_q14(len(series)), 14)).clip(-32767, 32767)
+    for wave in (line.real * cos_q14(angles), -line.imag * sin_q14(angles)):
+        weighted = rounded(rounded(wave, 14) * hann_q14(len(series)), 14)
+        series = (series - weighted).clip(-32767, 32767)
+    return series
 
 
 def refine(series: Ints, step: int) -> int:

@@ -134,7 +134,7 @@ def _case(name: str, values: Floats, rate_hz: float, **settings: object) -> Case
 
 
 def _cases() -> Iterator[Case]:
-    pressure = pulse.waveform(rhythm.normal(45), 125)
+    pressure = pulse.waveform(rhythm.normal(57), 125)
     yield _case("heart_lung, pressure", pressure, 125)
     troubled = pulse.waveform(rhythm.ectopic(110, every=45), 49.7, "ppg", noise=0.02)
     troubled[[200, 201, 3400]] = np.nan
