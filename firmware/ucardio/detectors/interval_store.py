@@ -1,0 +1,43 @@
+"""The latest plausible intervals, two bytes each. `link.interval_log` keeps them over a reboot."""
+
+from array import array
+
+from micropython import const
+
+from ucardio.detectors.base import require
+from ucardio.viper import bind, zeros
+
+SPARE = const(1000)  # intervals that can arrive before the oldest one held is overwritten
+
+
+class IntervalStore:
+    """A ring. Its `held` intervals end just before `end`, and all lie within the limits."""
+
+    def __init__(
+        self, keep_intervals: int = 36_000, shortest_ms: int = 300, longest_ms: int = 2000
+    ) -> None:
+        self.capacity = require("keep_intervals", keep_intervals, 2, 250_000)
+        self.shortest_ms = require("shortest_ms", shortest_ms, 1, 3000)
+        self.longest_ms = require("longest_ms", longest_ms, shortest_ms, 3000)
+        self.size = size = keep_intervals + SPARE
+        try:
+            # `zeros` needs twice the room for a moment, which a board does not have.
+            self.ring = array("H", range(size)) if size <= 0x10000 else zeros("H", size)
+        except MemoryError:
+            raise ValueError(f"{2 * size} bytes of intervals do not fit: lower keep_intervals")
+        bind(self, "add")
+        self.clear()
+
+    def clear(self) -> None:
+        self.end = self.held = 0
+        self.unsaved = 0  # the newest ones; whoever saves them lowers it
+
+    def add(self, interval_ms: int) -> bool:
+        """Whether it is kept."""
+        if not self.shortest_ms <= interval_ms <= self.longest_ms:
+            return False
+        self.ring[self.end] = interval_ms
+        self.end = (self.end + 1) % self.size
+        self.held += self.held < self.capacity
+        self.unsaved += self.unsaved < self.capacity
+        return True

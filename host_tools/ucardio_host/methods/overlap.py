@@ -1,0 +1,67 @@
+"""The day-long overlap index."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ucardio_host.methods import Case, Findings, Lines, Method, Result, reason_name, scaled
+from ucardio_host.patient import rhythm
+from ucardio_host.patient.scattered import scattered
+from ucardio_host.signals.rr import rr_input
+from ucardio_ref.detectors.overlap import OVERLAP_FINAL, OVERLAP_RUNNING, SETTLED_INTERVALS, Count
+from ucardio_ref.events import UNKNOWN, Event, Reason
+
+
+def _counts(event: Event) -> Result:
+    count = Count(*event.values[: len(Count._fields)])
+    v, u, w = count.isolated, count.overlapping, count.max_overlap
+    return {
+        "intervals": count.intervals,
+        "isolated": None if count.reason else v,
+        "overlapping": None if count.reason else u,
+        "max_overlap": None if count.reason else w,
+        # The event's own index stops at nine decimals.
+        "index": None if count.index_whole == UNKNOWN else 10 * v / (u * w),
+        "provisional": bool(count.provisional),
+        "resolution_ms": scaled(count.resolution_tenths_ms, 10),
+        **({"reason": reason_name(count.reason)} if count.reason else {}),
+    }
+
+
+def _describe(findings: Findings) -> Result:
+    history = [
+        {"end_s": findings.seconds(event.time_ms), **_counts(event)}
+        for event in findings.of_kind(OVERLAP_RUNNING)
+    ]
+    # A device's log can end with no flush.
+    counted = findings.of_kind(OVERLAP_RUNNING, OVERLAP_FINAL)
+    last = counted[-1] if counted else Event(OVERLAP_FINAL, 0, Count(Reason.TOO_SHORT, 0, 1))
+    return {"overlap": _counts(last), "overlap_history": history}
+
+
+def _summarise(result: Result) -> Lines:
+    overlap = result["overlap"]
+    if "reason" in overlap:
+        return [("Overlap index", f"unreadable: {overlap['intervals']} intervals are too few")]
+    text = "undefined" if overlap["index"] is None else f"{overlap['index']:.3g}"
+    text += " (u {overlapping}, v {isolated}, w {max_overlap}; {intervals} intervals"
+    text += " at {resolution_ms} ms)" if overlap["resolution_ms"] else ")"
+    text += f", provisional under {SETTLED_INTERVALS}" if overlap["provisional"] else ""
+    return [("Overlap index", text.format(**overlap))]
+
+
+def _cases() -> Iterator[Case]:
+    source = rr_input(rhythm.ectopic(2200).intervals_ms).source
+    yield Case("overlap", source, {"intervals": {}, "overlap": {}})
+    settings = {"keep_intervals": 400, "shortest_ms": 540, "longest_ms": 1100}
+    settings |= {"window_n": 7, "cell_ms": 3, "report_intervals": 150}
+    yield Case("overlap, small and coarse", source, {"intervals": {}, "overlap": settings})
+
+
+def _bench(slow: bool) -> Case:
+    """Filling the store, and one count of it at its most costly."""
+    source = rr_input(scattered(37_000).astype(np.float64)).source
+    return Case("overlap", source, {"intervals": {}, "overlap": {"report_intervals": 36_000}}, 1)
+
+
+METHOD = Method("overlap", 5, ("ecg", "rr"), _describe, _summarise, _cases, _bench)
