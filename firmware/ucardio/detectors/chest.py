@@ -1,0 +1,109 @@
+"""Beats and their amplitudes from a chest accelerometer, in any orientation and any rhythm.
+
+`chest_motion` keeps the recent signal, `chest_learning` finds the shape of a beat in it, and
+`chest_tracking` finds the beats. With an ECG at hand, `chest_timing` replaces the last two.
+A beat is reported 2.7 to 3.4 s after it. Learning takes 11 s, and then those beats follow.
+"""
+
+from array import array
+
+from ucardio.detectors.base import SignalDetector, choose, require
+from ucardio.detectors.chest_motion import PAGE, RATE_HZ, Motion
+from ucardio.events import BEAT_WIDTH, MISSING, EventQueue
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from ucardio.detectors.chest_timing import EcgChannel, Timing
+    from ucardio.detectors.chest_tracking import Tracker
+
+
+class Chest(SignalDetector):
+    """Emits BEAT at each first heart sound, and UNREADABLE in movement or after 3 s with none.
+
+    With `intervals="ecg"` each frame ends with a sample of an ECG. With `intervals="supplied"`,
+    `take` the events of an ECG detector that was reset to the same time.
+    """
+
+    def __init__(
+        self,
+        rate_mhz: int,
+        *,
+        axes: int = 3,
+        micro_g_a_count: int = 61,
+        axis: str = "norm",
+        amplitude: str = "rms",
+        intervals: str = "chest",
+    ) -> None:
+        require("rate_mhz", rate_mhz, 50_000, 8_000_000)
+        require("axes", axes, 1, 3)
+        require("micro_g_a_count", micro_g_a_count, 0, 100_000)
+        if axes <= (chosen := choose("axis", axis, ("x", "y", "z", "norm"))) < 3:
+            raise ValueError(f"axis must be norm or one of the first {axes}, not {axis}")
+        measure = choose("amplitude", amplitude, ("peak", "peak_to_peak", "rms"))
+        choose("intervals", intervals, ("chest", "ecg", "supplied"))
+
+        channels = axes + (intervals == "ecg")
+        # At a gap the queue takes all the beats of a lesson at once.
+        super().__init__(rate_mhz, RATE_HZ, PAGE, EventQueue(48, BEAT_WIDTH), channels)
+        self._motion = motion = Motion(axes, channels, chosen, measure, micro_g_a_count)
+        self._timing: Timing | None = None
+        self._lead: EcgChannel | None = None
+        if intervals == "chest":  # a board loads only the half that it uses
+            from ucardio.detectors import chest_tracking
+
+            self._beats: Tracker | Timing = chest_tracking.Tracker(motion, self.events)
+        else:
+            from ucardio.detectors import chest_timing
+
+            self._beats = self._timing = chest_timing.Timing(motion, self.events)
+            if intervals == "ecg":
+                self._lead = chest_timing.EcgChannel(rate_mhz, channels, self._timing.take)
+        self.reset()
+
+    def feed(self, samples: "array[int]", count: int, first: int = 0) -> None:
+        SignalDetector.feed(self, samples, count, first)
+        if self._lead:
+            self._lead.feed(samples, count, first)
+
+    def take(self, event: "array[int]") -> None:
+        if self._timing:
+            self._timing.take(event)
+
+    def gap(self, lost: int, reason: int = MISSING) -> None:
+        if self._lead:
+            self._lead.ecg.gap(lost, reason)
+            self._lead.drain()
+        SignalDetector.gap(self, lost, reason)
+
+    def flush(self) -> None:
+        if self._lead:
+            self._lead.ecg.flush()
+            self._lead.drain()
+        SignalDetector.flush(self)
+
+    def reset(self, start_ms: int = 0) -> None:
+        super().reset(start_ms)
+        self._beats.reset()
+        self._primed = False
+        if self._lead:
+            self._lead.ecg.reset(start_ms)
+
+    def _begin(self, time_ms: int) -> None:
+        self._primed = False
+        self._beats.begin(time_ms)
+
+    def _process(self, samples: "array[int]", count: int) -> None:
+        if not self._primed:
+            self._primed = True
+            self._motion.begin(samples)
+        self._motion.append(samples, count, self.probe)
+        self._beats.advance(count, self.probe)
+
+    def _end(self) -> None:
+        self._beats.catch_up(self.probe)
+        if self._primed:
+            self._motion.run_out(self._batch, self.probe)
+        self._beats.end(self.probe)
+
+    def _lose(self, time_ms: int, reason: int) -> None:
+        self._beats.lose(time_ms, reason)

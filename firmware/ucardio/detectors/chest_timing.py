@@ -1,0 +1,130 @@
+"""Beats that an ECG timed, each with its amplitude from the accelerometer."""
+
+from array import array
+
+import micropython
+from micropython import const
+
+from ucardio.clock import TIME_MASK, elapsed
+from ucardio.detectors.chest_motion import FRAME_MS, PAGE, RING, RUN_OUT, Motion
+from ucardio.events import (
+    BEAT,
+    BEAT_WIDTH,
+    FLAGS,
+    INTERVAL_MS,
+    KIND,
+    QUALITY,
+    TIME_MS,
+    UNREADABLE,
+    EventQueue,
+)
+from ucardio.viper import ptr16, zeros
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
+
+    from ucardio.detectors.base import Probe
+
+_OPENING = const(8)  # frames from an R peak to the middle of its vibration
+_SWAY_DELAY = const(12)
+_WAITING = const(12)  # events; one waits 0.9 s at most, unless the accelerometer falls behind
+_BLOCK = const(64)
+
+
+class Timing:
+    """Holds each event of the ECG until the ring has its vibration, then passes it on."""
+
+    def __init__(self, motion: Motion, events: EventQueue) -> None:
+        self._motion = motion
+        self._events = events
+        self._waiting = EventQueue(_WAITING, BEAT_WIDTH)
+        self.reset()
+
+    def reset(self) -> None:
+        self._waiting.clear()
+        self._oldest: array[int] | None = None
+        self._head_ms = self._head = 0  # of the next frame
+        self._frames = 0  # of this stretch that the ring holds
+        self._live = False
+
+    def take(self, event: "array[int]") -> None:
+        if event[KIND] == BEAT or event[KIND] == UNREADABLE:
+            _put(self._waiting, event, 0)
+            self._release()
+
+    def begin(self, time_ms: int) -> None:
+        self._head_ms = time_ms
+        self._live = True
+
+    def advance(self, frames: int, probe: "Probe | None") -> None:
+        self._head = self._motion.head
+        self._head_ms = (self._head_ms + FRAME_MS * frames) & TIME_MASK
+        self._frames = min(self._frames + frames, RING - RUN_OUT)
+        self._release()
+
+    def catch_up(self, probe: "Probe | None") -> None:
+        pass
+
+    def end(self, probe: "Probe | None") -> None:
+        self._live = False
+        self._release()
+        self._frames = 0
+
+    def lose(self, time_ms: int, reason: int) -> None:
+        """The ECG reports its own gaps. The accelerometer's cost only amplitudes."""
+
+    def _release(self) -> None:
+        motion = self._motion
+        while event := self._oldest or self._waiting.get():
+            amplitude = 0
+            if event[KIND] == BEAT:
+                offset = elapsed(event[TIME_MS], self._head_ms) // FRAME_MS + _OPENING
+                if offset + _SWAY_DELAY + PAGE > 0 and self._live:
+                    if self._waiting.waiting < _WAITING:
+                        self._oldest = event
+                        return
+                elif _OPENING - self._frames <= offset < 0:
+                    frame = self._head + offset
+                    amplitude = (
+                        0 if motion.swaying(frame + _SWAY_DELAY) else motion.amplitude(frame)
+                    )
+            _put(self._events, event, amplitude)
+            self._oldest = None
+
+
+def _put(queue: EventQueue, event: "array[int]", amplitude: int) -> None:
+    queue.put(
+        event[KIND], event[TIME_MS], event[INTERVAL_MS], amplitude, event[QUALITY], event[FLAGS]
+    )
+
+
+@micropython.viper
+def _column(samples: ptr16, at: int, stride: int, count: int, out: ptr16) -> object:
+    for i in range(count):
+        out[i] = ((samples[at + i * stride] & 0xFFFF) ^ 0x8000) - 0x8000
+
+
+class EcgChannel:
+    """An ECG detector on the last of the interleaved channels."""
+
+    def __init__(self, rate_mhz: int, channels: int, take: "Callable[[array[int]], None]") -> None:
+        from ucardio.detectors.ecg import Ecg  # a board with two sensors has its own
+
+        self.ecg = Ecg(rate_mhz)
+        self._channels = channels
+        self._take = take
+        self._block = zeros("h", _BLOCK)
+
+    def feed(self, samples: "array[int]", count: int, first: int) -> None:
+        while count:
+            part = min(count, _BLOCK)
+            _column(samples, (first + 1) * self._channels - 1, self._channels, part, self._block)
+            self.ecg.feed(self._block, part)
+            self.drain()
+            first += part
+            count -= part
+
+    def drain(self) -> None:
+        while event := self.ecg.events.get():
+            self._take(event)

@@ -1,0 +1,57 @@
+"""Beats from a chest accelerometer."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ucardio_host.beats import describe_beats, summarise_beats
+from ucardio_host.methods import Case, Findings, Method, Result
+from ucardio_host.patient import chest, ecg, rhythm
+from ucardio_host.recording import Input
+from ucardio_host.signals.chest import chest_input, micro_g_a_count, timed_by_ecg
+from ucardio_host.signals.ecg import ecg_input
+from ucardio_ref.events import beats_in
+
+
+def _describe(findings: Findings) -> Result:
+    result = describe_beats(findings)
+    micro_g = findings.detectors["chest"].get("micro_g_a_count", 0)
+    assert isinstance(micro_g, int)
+    for described, beat in zip(result["beats"], beats_in(findings.events), strict=True):
+        described["amplitude"] = beat.amplitude or None
+        described["amplitude_mg"] = beat.amplitude * micro_g / 1000 or None
+    return result
+
+
+def _implied(prepared: Input) -> dict[str, object]:
+    return {"micro_g_a_count": micro_g_a_count(prepared)}
+
+
+def _case(name: str, prepared: Input, **settings: object) -> Case:
+    chosen = {**_implied(prepared), **prepared.settings["chest"], **settings}
+    return Case(name, prepared.source, {"chest": chosen, "fibrillation": {"window_beats": 24}})
+
+
+def _cases() -> Iterator[Case]:
+    truth = rhythm.fibrillating(24)
+    moved = chest.waveform(truth, 104)
+    yield _case("chest, fibrillating", chest_input(moved, 104))
+    moved[1200:1300] += 0.3 * np.sin(np.arange(100) / 8)[:, None]
+    moved[1700:1750] = np.nan
+    yield _case("chest, two axes", chest_input(moved[:, 1:], 104), axis="y", amplitude="peak")
+    lead = np.where(np.isnan(moved[:, 0]), np.nan, ecg.waveform(truth, 104))
+    both = timed_by_ecg(chest_input(moved, 104), ecg_input(lead, 104))
+    yield _case("chest, timed by an ECG", both, axis="z", amplitude="peak_to_peak")
+    single = chest_input(chest.waveform(rhythm.ectopic(12), 73.5)[:, 2], 73.5, None)
+    yield _case("chest, one axis of no unit", single, axis="x")
+    yield _case("chest, no beats supplied", single, intervals="supplied")
+
+
+def _bench(slow: bool) -> Case:
+    prepared = chest_input(chest.waveform(rhythm.fibrillating(40 if slow else 600), 416), 416)
+    return Case("chest", prepared.source, {"chest": _implied(prepared)})
+
+
+METHOD = Method(
+    "chest", 0, ("chest",), _describe, summarise_beats, _cases, _bench, implied=_implied
+)
