@@ -1,0 +1,290 @@
+"""Beats from a microphone on the chest.
+
+`heart_sound_envelope` holds the last six seconds. Once a second they are read afresh: the peaks
+are corrected to a chain of beats, the chain is judged, and if it is a heart's, its beats that are
+2 s old are reported. So a beat is 2 to 3.3 s late, and none is lost to the first 5 s of learning.
+"""
+
+from array import array
+from builtins import abs, max, min
+
+from micropython import const
+
+from ucardio.clock import TIME_MASK
+from ucardio.detectors.base import SignalDetector, choose, require
+from ucardio.detectors.beats import LONGEST_INTERVAL_MS, BeatReporter
+from ucardio.detectors.heart_sound_envelope import Envelopes
+from ucardio.detectors.heart_sound_tracker import LAGS, MOST_PEAKS, SHORTEST, Tracker, find_peaks
+from ucardio.dsp.extreme import extreme
+from ucardio.dsp.kmeans import HIGH, LOW, MIDDLE, three_means
+from ucardio.events import BEAT_WIDTH, CLIPPED, FLAT, IMPRECISE, NOISE, TOO_SHORT, EventQueue
+from ucardio.viper import fill, zeros
+
+# Every second: 16 times the band's typical RMS in input counts, quality (0 to 100), the pitch of
+# the louder sounds in Hz, and a reason, which is 0 while beats are being followed.
+SOUND_LEVEL = const(0x30)
+# Every second of that: the systole, and the short, right and long intervals by k-means, in ms.
+SOUND_CYCLE = const(0x31)
+
+_RATE_HZ = const(1000)
+_BATCH = const(250)
+_FRAME_MS = const(20)
+
+# In frames. The first two are places in the window.
+_OLDEST = const(25)
+_NEWEST = const(275)
+_SECOND = const(50)
+_LEARNING = const(250)
+_SHORTEST_STRETCH = const(125)
+_PENDING = const(100)
+_LONG_AGO = const(-200)
+
+# Likeness of two cycles, of 256
+_BY_CHANCE = const(102)
+_ALIKE = const(154)
+_PRECISE = const(179)
+_SURPLUS = const(140)  # over chance, summed along a chain
+
+# Evidence: the mean likeness plus the repetition at the period, each of 256
+_TO_LOCK = const(220)
+_TO_STAY = const(160)
+_VOICE_PENALTY = const(64)
+
+_FAINTEST_HEIGHT = const(40)
+_FAINTEST_LEVEL = const(6)
+_VOICE_HZ = const(88)
+_DOUBT_S = const(6)
+
+
+class HeartSound(SignalDetector):
+    """Emits BEAT in the middle of each first sound, UNREADABLE, SOUND_LEVEL and SOUND_CYCLE."""
+
+    def __init__(
+        self, rate_mhz: int, *, upper_edge_mhz: int = 8000, correction: str = "tracker"
+    ) -> None:
+        require("rate_mhz", rate_mhz, 500_000, 96_000_000)
+        require("upper_edge_mhz", upper_edge_mhz, 2000, 15_000)
+        super().__init__(rate_mhz, _RATE_HZ, _BATCH, EventQueue(56, BEAT_WIDTH))
+        self._cluster = None
+        if choose("correction", correction, ("tracker", "clustering")):
+            from ucardio.detectors.heart_sound_clustering import correct
+
+            self._cluster = correct
+        self._envelopes = Envelopes(upper_edge_mhz)
+        self._tracker = Tracker()
+        self._reporter = BeatReporter(self.events)
+        self._beats = zeros("H", MOST_PEAKS)
+        self._links = zeros("H", MOST_PEAKS)  # between each beat and the next
+        self._means = zeros("H", 9)
+        self.reset()
+
+    def reset(self, start_ms: int = 0) -> None:
+        super().reset(start_ms)
+        self._reporter.reset()
+        self._begin(start_ms)
+
+    def _begin(self, time_ms: int) -> None:
+        self._origin_ms = time_ms - _FRAME_MS * _NEWEST  # of the window
+        self._start = _NEWEST  # of the stretch, in the window; it stops at 0
+        self._heard = 0  # samples of the newest second
+        self._troubles = 0x1111 * NOISE  # for each second, what to blame if it has no beats
+        self._locked_period = 0
+        self._doubt_s = 0  # until beats are precise again
+        self._last_beat = _LONG_AGO
+        self._told_ms = _FRAME_MS * _NEWEST  # all of the window before this is reported
+
+    def _process(self, samples: "array[int]", count: int) -> None:
+        envelopes = self._envelopes
+        heard = self._heard
+        if not heard and self._start == _NEWEST:
+            envelopes.restart(samples[0])
+            self._tracker.restart()
+        room = _RATE_HZ - heard
+        envelopes.hear(samples, 0, min(count, room), heard)
+        self._heard = (heard + count) % _RATE_HZ
+        if count >= room:
+            self._read(_NEWEST + _SECOND, False)
+            self._slide()
+            envelopes.hear(samples, room, count, 0)
+
+    def _end(self) -> None:
+        end = _NEWEST + self._heard // _FRAME_MS
+        if end > self._start:
+            fill(self._envelopes.fast, 4 * end, 3, 0)  # part of a frame
+            self._read(end, True)
+
+    def _lose(self, time_ms: int, reason: int) -> None:
+        self._reporter.lose(time_ms, reason)
+
+    # The window
+
+    def _slide(self) -> None:
+        self._envelopes.slide(_SECOND)
+        self._origin_ms = self._time_ms(1000)
+        self._told_ms -= 1000
+        self._start = max(self._start - _SECOND, 0)
+        self._last_beat = max(self._last_beat - _SECOND, _LONG_AGO)
+
+    def _time_ms(self, in_window_ms: int) -> int:
+        return (self._origin_ms + in_window_ms) & TIME_MASK
+
+    def _read(self, end: int, final: bool) -> None:
+        envelopes = self._envelopes
+        if end > _NEWEST:
+            envelopes.close_second(end, self._start == _NEWEST)
+            self._tracker.learn(envelopes.pulse, _NEWEST, end)
+            if probe := self.probe:
+                probe.block("fast envelope", envelopes.fast, 4 * _NEWEST, 4 * (end - _NEWEST))
+                probe.block("pulse", envelopes.pulse, _NEWEST, end - _NEWEST)
+                probe.block("height", envelopes.height, _NEWEST, end - _NEWEST)
+        reason = CLIPPED if envelopes.clipped > 10 else NOISE
+        if envelopes.level < _FAINTEST_LEVEL:
+            reason = FLAT
+        self._troubles = (self._troubles & 0xFFFF) << 4 | reason
+
+        known = end - self._start
+        evidence = 0
+        if known >= (_SHORTEST_STRETCH if final else _LEARNING):
+            evidence = self._seek(end, final)
+        if known < _LEARNING and reason == NOISE:
+            reason = TOO_SHORT
+        self.events.put(
+            SOUND_LEVEL,
+            self._time_ms(_FRAME_MS * end),
+            envelopes.level * 49 >> 4,
+            max(0, min(100, (evidence - 100) // 3)),
+            envelopes.pitch_hz,
+            0 if self._locked_period else reason,
+        )
+
+        # The oldest second now leaves the window for good.
+        if self._start <= _OLDEST and self._last_beat < _OLDEST + _SECOND:
+            self._give_up(self._troubles >> 16)
+            self._told_ms = max(self._told_ms, _FRAME_MS * (_OLDEST + _SECOND))
+        elif final and _FRAME_MS * (end - self._last_beat) > LONGEST_INTERVAL_MS:
+            self._give_up(reason)
+
+    def _give_up(self, reason: int) -> None:
+        self._reporter.lose(self._time_ms(self._told_ms), reason)
+
+    # Its beats
+
+    def _seek(self, end: int, final: bool) -> int:
+        """Report the beats that are final, if the evidence for a heart, returned, is enough."""
+        envelopes = self._envelopes
+        tracker = self._tracker
+        beats = self._beats
+        last_period = self._locked_period
+        self._locked_period = 0
+        if self.probe:
+            self.probe.block("repetition", tracker.repetition, 0, LAGS)
+        count = self._correct(end) if tracker.find_cycle() else 0
+        if self.probe:
+            self.probe.block("chain", beats, 0, count)
+        if count < 3:
+            return 0
+        even = self._group(count - 1)
+
+        heights = envelopes.height[beats[count - 1]]
+        likeness = 0
+        for i in range(count - 1):
+            heights += envelopes.height[beats[i]]
+            self._links[i] = link = max(envelopes.likeness_q8(beats[i], beats[i + 1]), 0)
+            likeness += link
+        if heights < _FAINTEST_HEIGHT * count:
+            return 0
+        at_period = tracker.at(tracker.period)
+        evidence = likeness // (count - 1) + (at_period >> 2)
+        if envelopes.pitch_hz >= _VOICE_HZ:
+            if not tracker.two_sounds or 8 * tracker.at(tracker.systole) >= 7 * at_period:
+                return 0
+            evidence -= _VOICE_PENALTY
+        if 4 * abs(tracker.period - last_period) <= last_period:
+            locked = evidence >= _TO_STAY
+        else:
+            locked = evidence >= _TO_LOCK and likeness - _BY_CHANCE * (count - 1) >= _SURPLUS
+        if locked:
+            self._locked_period = tracker.period
+            self._doubt_s = max(self._doubt_s - 1, 0) if even else _DOUBT_S
+            means = self._means
+            time_ms = self._time_ms(_FRAME_MS * end)
+            systole_ms = _FRAME_MS * tracker.systole
+            self.events.put(
+                SOUND_CYCLE, time_ms, systole_ms, means[LOW], means[MIDDLE], means[HIGH]
+            )
+            self._report(count, end if final else end - _PENDING)
+        return evidence
+
+    def _correct(self, end: int) -> int:
+        """List the peaks that are beats, and return how many."""
+        height = self._envelopes.height
+        tracker = self._tracker
+        beats = self._beats
+        count = find_peaks(height, _OLDEST, end, beats)
+        if self.probe:
+            self.probe.block("peaks", beats, 0, count)
+        if self._cluster:
+            return self._cluster(height, beats, count, self._links)
+        known = end - self._start
+        count = tracker.chain(height, beats, count, end, known, self._last_beat)
+        if self._one_sound_twice(count):
+            tracker.adopt(tracker.systole)
+            count = find_peaks(height, _OLDEST, end, beats)
+            count = tracker.chain(height, beats, count, end, known, self._last_beat)
+        return count
+
+    def _one_sound_twice(self, count: int) -> bool:
+        """A second sound that is exactly halfway and just like the first is the next beat."""
+        tracker = self._tracker
+        systole = tracker.systole
+        if systole < SHORTEST or tracker.at(systole) <= max(tracker.at(tracker.period), 680):
+            return False
+        excess = 0
+        for i in range(count - 1):
+            first = self._envelopes.amplitude(self._beats[i])
+            excess += 8 * abs(first - self._envelopes.amplitude(self._beats[i] + systole)) - first
+        return excess < 0
+
+    def _group(self, count: int) -> bool:
+        """Group the intervals in three; tell whether no short or long ones remain."""
+        intervals = self._links
+        means = self._means
+        for i in range(count):
+            intervals[i] = _FRAME_MS * (self._beats[i + 1] - self._beats[i])
+        means[LOW] = intervals[extreme(intervals, 0, count, -1)]
+        means[MIDDLE] = _FRAME_MS * self._tracker.period
+        means[HIGH] = intervals[extreme(intervals, 0, count, 1)]
+        three_means(intervals, count, means)
+        return 6 * means[LOW] >= 5 * means[MIDDLE] and 5 * means[HIGH] <= 6 * means[MIDDLE]
+
+    def _report(self, count: int, end: int) -> None:
+        """Beats run from the first pair of like cycles, or from the last beat, to the last pair."""
+        beats = self._beats
+        links = self._links
+        links[count - 1] = 0
+        for i in range(count):
+            beat = beats[i]
+            since = beat - self._last_beat
+            if 2 * since < self._locked_period or beat >= end:
+                continue
+            before = max(i - 1, 0)
+            follows = beats[before] == self._last_beat
+            if links[extreme(links, before, count, 1)] < _ALIKE or not (
+                follows or links[extreme(links, 0, i + 1, 1)] >= _ALIKE
+            ):
+                continue
+            time_ms = self._envelopes.time_ms(beat)
+            if time_ms <= self._told_ms:
+                continue
+            if time_ms - self._told_ms > LONGEST_INTERVAL_MS:
+                self._give_up(self._troubles >> 16)
+            likeness = max(links[before], links[i])
+            unbroken = follows or _FRAME_MS * since > LONGEST_INTERVAL_MS
+            self._reporter.beat(
+                self._time_ms(time_ms),
+                self._envelopes.amplitude(beat),
+                min(100, 100 * likeness >> 8),
+                0 if unbroken and likeness >= _PRECISE and not self._doubt_s else IMPRECISE,
+            )
+            self._last_beat = beat
+            self._told_ms = time_ms
