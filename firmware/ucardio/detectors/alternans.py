@@ -1,0 +1,223 @@
+"""T-wave alternans: the ECG cut into beats, and the beats into blocks for `alternans_block`.
+
+It takes both the samples and the events of `ecg`. A beat waits until its samples are here, and
+the samples wait 8 s for their beat, so the order in which the two arrive changes nothing.
+"""
+
+from array import array
+
+import micropython
+from micropython import const
+
+from ucardio.clock import TIME_MASK, elapsed
+from ucardio.detectors.alternans_block import BEAT_QUALITY, FAMILIAR, FEWEST_BEATS, STRIDE, Judge
+from ucardio.detectors.alternans_spectrum import (
+    AFTER,
+    BEFORE,
+    EARLY,
+    EARLY_MS,
+    FIRST_MS,
+    MOST_BEATS,
+    POINTS,
+    PQ,
+    PQ_MS,
+    QRS,
+    STEP_MS,
+    Window,
+)
+from ucardio.detectors.base import SignalDetector, require
+from ucardio.events import (
+    BEAT,
+    BEAT_WIDTH,
+    FLAGS,
+    INTERVAL_MS,
+    KIND,
+    LATE,
+    ODD_SHAPE,
+    QUALITY,
+    TIME_MS,
+    UNREADABLE,
+    EventQueue,
+)
+from ucardio.viper import bind, ptr16, zeros
+
+_RATE_HZ = const(125)
+_SAMPLE_MS = const(8)
+_BATCH = const(32)
+_RING_MASK = const(1023)
+_REACH_BACK = const(24)  # samples that a beat needs before its own
+_REACH_ON = const(74)  # and after it
+_OVERDUE_MS = const(7000)  # a beat that has waited this long is about to lose its samples
+_STEPS_A_BATCH = const(5)
+
+
+@micropython.viper
+def _append(ring: ptr16, samples: ptr16, count: int, at: int) -> object:
+    """Store int16 samples with a bias of 2**15."""
+    while count:
+        count -= 1
+        ring[(at + count) & _RING_MASK] = (samples[count] + 0x8000) & 0xFFFF
+
+
+@micropython.viper
+def _cut(ring: ptr16, lags: ptr16, beats: ptr16, to: int, first: int, late_ms: int) -> object:
+    """Read the ring at each lag from `first`, -4 to 3 ms late, through a 1-2-1 filter.
+
+    A quadratic spline interpolates, as it smooths alike at every lateness. The taps sum to 2**9.
+    """
+    before = (4 - late_ms) * (4 - late_ms)
+    after = (4 + late_ms) * (4 + late_ms)
+    on = 128 - before - after
+    for column in range(int(BEFORE)):
+        at = first + lags[column]
+        total = ring[(at - 2) & _RING_MASK] * before + ring[(at + 2) & _RING_MASK] * after
+        total += ring[(at - 1) & _RING_MASK] * (2 * before + on)
+        total += ring[(at + 1) & _RING_MASK] * (2 * after + on)
+        total += ring[at & _RING_MASK] * (128 + on)
+        beats[to + column] = (total + 256 >> 9) - 0x8000
+
+
+class Alternans(SignalDetector):
+    """Emits a BLOCK for each `block_beats` beats, and a WAVEFORM where there is alternans."""
+
+    def __init__(
+        self,
+        rate_mhz: int,
+        *,
+        nanovolts_a_count: int = 0,
+        block_beats: int = 32,
+        mode: str = "auto",
+        period_ms: int = 800,
+        t_end_ms: int = 420,
+        window: str = "rectangular",
+        duty_percent: int = 25,
+        delays: int = 4,
+        delay_ms: int = 0,
+        emd: bool = False,
+        purity_percent: int = 50,
+        threshold_percent: int = 100,
+        max_noise_uv: int = 50,
+    ) -> None:
+        require("rate_mhz", rate_mhz, 100_000, 32_000_000)
+        super().__init__(rate_mhz, _RATE_HZ, _BATCH, EventQueue(20))
+        self._block_beats = require("block_beats", block_beats, FEWEST_BEATS, MOST_BEATS)
+        self._judge = Judge(
+            self, nanovolts_a_count, block_beats, mode, period_ms, t_end_ms,
+            Window(window, duty_percent, delays, delay_ms),
+            emd, purity_percent, threshold_percent, max_noise_uv,
+        )  # fmt: skip
+        self._ring = zeros("H", _RING_MASK + 1)
+        self._lags = lags = zeros("H", BEFORE)  # of each column, from the first sample needed
+        for n in range(POINTS):
+            lags[n] = _REACH_BACK + (FIRST_MS + STEP_MS * n) // _SAMPLE_MS
+        lags[EARLY] = _REACH_BACK + EARLY_MS // _SAMPLE_MS
+        lags[PQ] = _REACH_BACK + PQ_MS // _SAMPLE_MS
+        lags[QRS] = _REACH_BACK
+        self._beats = zeros("h", STRIDE * (block_beats + 1))
+        self._waiting = EventQueue(40, BEAT_WIDTH)
+        bind(self, "take _serve _place _store")
+        self.reset()
+
+    def take(self, event: "array[int]") -> None:
+        if event[KIND] == BEAT or event[KIND] == UNREADABLE:
+            self._waiting.put(
+                event[KIND], event[TIME_MS], event[INTERVAL_MS], 0, event[QUALITY], event[FLAGS]
+            )
+
+    def flush(self) -> None:
+        super().flush()
+        self._serve(True)
+        self._close_block()
+        self._finish()
+
+    def reset(self, start_ms: int = 0) -> None:
+        self._finish()
+        super().reset(start_ms)
+        self._waiting.clear()
+        self._next: array[int] | None = None  # the oldest event that waits
+        self._stored = self._held = self._put = 0
+        self._end_ms = self._last_beat_ms = 0
+
+    def _begin(self, time_ms: int) -> None:
+        self._end_ms = time_ms
+        self._held = 0
+
+    def _process(self, samples: "array[int]", count: int) -> None:
+        _append(self._ring, samples, count, self._put)
+        self._put = (self._put + count) & _RING_MASK
+        self._end_ms = (self._end_ms + _SAMPLE_MS * count) & TIME_MASK
+        held = self._held + count
+        self._held = held if held < _RING_MASK else _RING_MASK
+        if self._judge.busy:
+            self._work()
+        if self._next or self._waiting.waiting:
+            self._serve(False)
+
+    def _end(self) -> None:
+        self._serve(True)
+
+    def _lose(self, time_ms: int, reason: int) -> None:
+        self._work()
+        self._serve(False)
+
+    def _work(self) -> None:
+        judge = self._judge
+        for _ in range(_STEPS_A_BATCH):
+            if judge.busy:
+                next(judge.steps)
+
+    def _finish(self) -> None:
+        while self._judge.busy:
+            self._work()
+
+    def _serve(self, ended: bool) -> None:
+        """Place the waiting events in order, as far as the samples and the judge allow."""
+        while event := self._next or self._waiting.get():
+            self._next = event
+            if not self._place(event, ended):
+                return
+            self._next = None
+
+    def _place(self, event: "array[int]", ended: bool) -> bool:
+        """Tell whether the event is done with. Once the samples have `ended`, no beat may wait."""
+        age_ms = elapsed(self._end_ms, event[TIME_MS])
+        age = (age_ms + _SAMPLE_MS // 2 - 1) // _SAMPLE_MS  # of the nearest sample; the newest is 1
+        beat = event[KIND] == BEAT
+        if beat and age <= _REACH_ON:
+            return ended
+        whole = beat and age <= self._held - _REACH_BACK
+        broken = not whole or not event[INTERVAL_MS] or event[FLAGS] & LATE
+        if self._judge.busy and (self._stored > 1 if broken else self._stored == self._block_beats):
+            urgent = age_ms > _OVERDUE_MS or (ended and (beat or self._waiting.waiting))
+            if not urgent:
+                return False
+        if broken:
+            self._close_block()
+        if whole:
+            self._store(event, age, 0 if broken else event[INTERVAL_MS], _SAMPLE_MS * age - age_ms)
+        return True
+
+    def _store(self, beat: "array[int]", age: int, interval_ms: int, late_ms: int) -> None:
+        beats = self._beats
+        at = STRIDE * self._stored
+        _cut(self._ring, self._lags, beats, at, self._put - age - _REACH_BACK, late_ms)
+        beats[at + BEAT_QUALITY] = beat[QUALITY]
+        beats[at + FAMILIAR] = 0 if beat[FLAGS] & ODD_SHAPE else 1
+        # The interval before a run, and the one after a block, are taken to repeat the nearest.
+        beats[at + BEFORE] = beats[at + AFTER] = interval_ms
+        if at:
+            beats[at - STRIDE + AFTER] = interval_ms
+            beats[BEFORE] = beats[BEFORE] or interval_ms
+        self._last_beat_ms = beat[TIME_MS]
+        self._stored += 1
+        if self._stored > self._block_beats:
+            self._close_block()
+            for column in range(STRIDE):  # its last beat opens the next
+                beats[column] = beats[at + column]
+            self._stored = 1
+
+    def _close_block(self) -> None:
+        if self._stored > 1:
+            self._finish()
+            self._judge.begin(self._beats, self._stored - 1, self._last_beat_ms)
+        self._stored = 0

@@ -1,0 +1,307 @@
+"""The verdict on one block of beats, reached in small steps so that no call is long."""
+
+from array import array
+from builtins import abs, max, min
+
+import micropython
+from micropython import const
+
+from ucardio.detectors.alternans_spectrum import (
+    AFTER,
+    BEFORE,
+    COLUMNS,
+    EARLY,
+    FIRST_MS,
+    MOST_LINES,
+    POINTS,
+    PQ,
+    PQ_MS,
+    QRS,
+    STEP_MS,
+    Lines,
+    Window,
+)
+from ucardio.detectors.base import Detector, choose, require
+from ucardio.dsp.arith import isqrt
+from ucardio.dsp.vector import add_scaled, detrend, norm
+from ucardio.events import BREATHING, ECTOPIC, IRREGULAR, NOISE, OUT_OF_RANGE, TOO_SHORT, UNKNOWN
+from ucardio.viper import ptr16, zeros
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Iterator
+
+BLOCK = const(0x40)  # at the time of its last beat. The values from MODE on can be UNKNOWN.
+SPAN_MS = const(2)
+REASON = const(3)
+BEATS = const(4)
+PRESENT = const(5)
+MODE = const(6)
+PERIOD_MS = const(7)
+RATIO_CENTI = const(8)
+NOISE_CENTI_UV = const(9)
+AMPLITUDE_CENTI_UV = const(10)
+PEAK_MS = const(11)
+
+WAVEFORM = const(0x41)  # just before its block: the first point's time, a count, and up to 8 points
+
+MODES = ("auto", "normal", "noisy", "real_time")
+NORMAL = const(1)
+NOISY = const(2)
+REAL_TIME = const(3)
+
+# A stored beat is a row in counts, then these.
+BEAT_QUALITY = const(37)
+FAMILIAR = const(38)
+STRIDE = const(39)
+
+FEWEST_BEATS = const(8)
+_FEWEST_POINTS = const(6)
+_NOISY_QUALITY = const(60)
+_CAUSES = (QRS, BEFORE, AFTER)  # that the ST-T follows from beat to beat
+
+
+@micropython.viper
+def _difference(row: ptr16, beats: ptr16, at: int, gain: int) -> object:
+    """The beat at `at` less the next, times +-8, with the ECG measured from the PQ level."""
+    level = 0
+    column = int(COLUMNS)
+    pq = int(PQ)
+    while column:
+        column -= 1
+        value = ((beats[at + column] + 0x8000) & 0xFFFF) - level
+        value -= (beats[at + column + STRIDE] + 0x8000) & 0xFFFF
+        if column == pq:
+            level = value
+        value *= gain
+        if ((32767 - value) | (32767 + value)) >> 30:
+            value = 32767 if value > 0 else -32767
+        row[column] = value
+
+
+@micropython.viper
+def _average(mean: ptr16, beats: ptr16, count: int) -> object:
+    """Of beats 1 to `count`, with the ECG measured from the PQ level."""
+    level = count << 15
+    column = STRIDE
+    while column:
+        column -= 1
+        total = 0
+        at = column + STRIDE * count
+        while at != column:
+            total += (beats[at] + 0x8000) & 0xFFFF
+            at -= STRIDE
+        value = (total - level) // count
+        if column == int(PQ):
+            level = total
+        if ((32767 - value) | (32767 + value)) >> 30:
+            value = 32767 if value > 0 else -32767
+        mean[column] = value
+
+
+class Judge:
+    """Takes a block with `begin`, and works on it with each `next(steps)` while it is `busy`."""
+
+    def __init__(
+        self, owner: Detector, nanovolts_a_count: int, block_beats: int, mode: str, period_ms: int,
+        t_end_ms: int, window: Window, emd: bool, purity_percent: int, threshold_percent: int,
+        max_noise_uv: int,
+    ) -> None:  # fmt: skip
+        self._owner = owner
+        self._nanovolts = require("nanovolts_a_count", nanovolts_a_count, 0, 1_000_000)
+        self._fewest_beats = max(FEWEST_BEATS, block_beats // 2)
+        self._chosen_mode = choose("mode", mode, MODES)
+        self._fixed_period_ms = require("period_ms", period_ms, 650, 2000)
+        self._t_end_ms = require("t_end_ms", t_end_ms, 300, 600)
+        self._window = window
+        require("emd", emd, 0, 1)
+        require("purity_percent", purity_percent, 0, 100)
+        self._threshold_percent = require("threshold_percent", threshold_percent, 10, 1000)
+        self._max_noise = 100 * require("max_noise_uv", max_noise_uv, 1, 10_000)
+        self._emd = None
+        if emd:
+            from ucardio.dsp.emd import Emd  # its code takes heap
+
+            self._emd = Emd(purity_percent)
+        self._lines = Lines(block_beats)
+        self._curves = self._lines.rows  # which are spent by the time that these are made
+        self._mean_beat = zeros("h", STRIDE)
+        self._ramp_q10 = zeros("h", POINTS)
+        self._values = zeros("i", MOST_LINES)
+        self._count = self._sound = self._points = self._mode = 0
+        self._end_ms = self._span_ms = self._period_ms = 0
+        self.busy = False
+        self.steps = self._steps()
+
+    def begin(self, beats: "array[int]", count: int, end_ms: int) -> None:
+        """Take `count` + 1 stored beats, which are not needed after this call."""
+        lines = self._lines
+        span_ms = longest_ms = sound = 0
+        shortest_ms = 32767
+        for k in range(count):
+            at = STRIDE * k
+            interval_ms = beats[at + AFTER]
+            span_ms += interval_ms
+            longest_ms, shortest_ms = max(longest_ms, interval_ms), min(shortest_ms, interval_ms)
+            familiar = beats[at + FAMILIAR] & beats[at + STRIDE + FAMILIAR]
+            sound += familiar
+            lines.weights_q8[k] = familiar << 8
+            _difference(lines.rows[k], beats, at, -8 if k & 1 else 8)
+        _average(self._mean_beat, beats, count)
+        self._count, self._sound = count, sound
+        self._end_ms, self._span_ms = end_ms, span_ms
+
+        mean_ms = span_ms // count
+        t_end_ms = min(self._t_end_ms * isqrt(1000 * mean_ms) // 1000, mean_ms - 150)
+        self._points = min((t_end_ms - FIRST_MS) // STEP_MS + 1, POINTS)
+        if count < self._fewest_beats:
+            self._refuse(TOO_SHORT)
+        elif self._points < _FEWEST_POINTS:
+            self._refuse(OUT_OF_RANGE)
+        elif 4 * sound < 3 * count:
+            self._refuse(ECTOPIC)
+        else:
+            noisy = self._mean_beat[BEAT_QUALITY] < _NOISY_QUALITY
+            self._mode = mode = self._chosen_mode or (NOISY if noisy else NORMAL)
+            strays = 10 * max(longest_ms - mean_ms, mean_ms - shortest_ms) > mean_ms
+            self._period_ms = longest_ms if strays or mode == NOISY else mean_ms
+            if mode == REAL_TIME:
+                self._period_ms = self._fixed_period_ms
+            self.busy = True
+
+    def _refuse(self, reason: int) -> None:
+        self._owner.events.put(
+            BLOCK, self._end_ms, self._span_ms, reason, self._count, 0,
+            UNKNOWN, UNKNOWN, UNKNOWN, UNKNOWN, UNKNOWN, UNKNOWN,
+        )  # fmt: skip
+
+    def _steps(self) -> "Iterator[None]":
+        """One generator for all blocks, as making one allocates."""
+        lines, window, curves = self._lines, self._window, self._curves
+        while True:
+            count, points, probe = self._count, self._points, self._owner.probe
+            for k in range(count):
+                if self._emd:
+                    self._emd.keep_trend(lines.rows[k], points)
+                    yield
+                if probe:
+                    probe.block("differences", lines.rows[k], 0, COLUMNS)
+
+            lines.begin(count)
+            lines.centre()
+            yield
+            lines.weigh(points, self._sound)
+            yield
+            lines.centre()
+            for cause in range(min(count // 4, 3)):
+                yield
+                lines.measure_effect(_CAUSES[cause])
+                yield
+                lines.remove_effect(_CAUSES[cause])
+            for i in range(lines.count):
+                if i:
+                    yield
+                    lines.noise_line(i)
+                if probe:
+                    probe.block("lines", lines.lines[i], 0, COLUMNS)
+            yield
+            for i in range(lines.count):
+                detrend(lines.lines[i], curves[i], points)
+
+            window.fit(self._period_ms, points)
+            total_q6 = 0
+            for harmonic in range(1, 8, 2):
+                window.tune(harmonic)
+                for delay in range(window.delays):
+                    if not delay & 1:
+                        yield
+                    total_q6 += window.ratio_q6(curves, lines.count, delay)
+            yield
+            self._report(25 * (total_q6 // (4 * window.delays)) >> 4)
+            self.busy = False
+            yield
+
+    def _report(self, ratio_centi: int) -> None:
+        count = self._count
+        peak = self._rebuild_waves()
+        lines, values = self._lines, self._values
+        for i in range(lines.count):
+            values[i] = lines.lines[i][peak]
+        spread = norm(values, 1, lines.count) >> 2
+        variance = spread * spread // (lines.count >> 1)
+        noise = self._centi_uv(4 * isqrt(variance))
+        amplitude = isqrt(max(values[0] * values[0] - 32 * min(variance, 1 << 24), 0))
+
+        reason = NOISE if noise > self._max_noise else 0
+        present = 0
+        if ratio_centi > (700 + 30_000 // (count * count)) * self._threshold_percent // 100:
+            swing = self._swing()
+            if swing >= 8:
+                reason = self._other_cause(swing)
+                present = 0 if reason else 1
+        if present and self._mode == NORMAL:
+            self._report_waveform()
+        self._owner.events.put(
+            BLOCK, self._end_ms, self._span_ms, reason, count, present, self._mode,
+            self._period_ms, ratio_centi, noise, UNKNOWN if reason else self._centi_uv(amplitude),
+            FIRST_MS + STEP_MS * peak if present else UNKNOWN,
+        )  # fmt: skip
+
+    def _rebuild_waves(self) -> int:
+        """Take the baseline out of every line; return the point where line 0 is largest.
+
+        The baseline runs straight from one PQ level to the next, which alternates against it.
+        """
+        lines, ramp = self._lines.lines, self._ramp_q10
+        wave = lines[0]
+        mean_ms = self._mean_beat[BEFORE]
+        for n in range(self._points):
+            ramp[n] = 2048 * (FIRST_MS - PQ_MS + STEP_MS * n) // mean_ms
+        for i in range(self._lines.count):
+            add_scaled(lines[i], ramp, self._points, lines[i][PQ])
+        peak = 0
+        for n in range(self._points):
+            if abs(wave[n]) > abs(wave[peak]):
+                peak = n
+        return peak
+
+    def _swing(self) -> int:
+        curve = self._curves[0]
+        low = high = curve[0]
+        for n in range(self._points):
+            low, high = min(low, curve[n]), max(high, curve[n])
+        return high - low
+
+    def _other_cause(self, swing: int) -> int:
+        """The reason to doubt an alternation of the ST-T that spans `swing`, or 0."""
+        line, beat = self._lines.lines[0], self._mean_beat
+        steepest = 0
+        tallest = abs(beat[0])
+        for n in range(1, self._points):
+            steepest = max(steepest, abs(beat[n] - beat[n - 1]))
+            tallest = max(tallest, abs(beat[n]))
+        shift_ms = abs(line[BEFORE]) >> 3
+        if 16 * shift_ms > beat[BEFORE] or swing < shift_ms * steepest:
+            return IRREGULAR
+        baseline = (abs(line[PQ]) >> 1) + abs(line[EARLY])
+        scaling = abs(line[QRS]) * tallest // (abs(beat[QRS]) + 1)
+        return BREATHING if swing < baseline or swing >> 1 < scaling else 0
+
+    def _report_waveform(self) -> None:
+        """In eighths of a count if the size of a count is unknown."""
+        wave, part = self._lines.lines[0], self._values
+        for first in range(0, self._points, 8):
+            count = min(self._points - first, 8)
+            for i in range(8):
+                value = wave[first + i] if i < count else 0
+                part[i] = self._centi_uv(value) if self._nanovolts else value
+            self._owner.events.put(
+                WAVEFORM, self._end_ms, FIRST_MS + STEP_MS * first, count,
+                part[0], part[1], part[2], part[3], part[4], part[5], part[6], part[7],
+            )  # fmt: skip
+
+    def _centi_uv(self, eighths: int) -> int:
+        nanovolts = self._nanovolts
+        if not nanovolts:
+            return UNKNOWN
+        return eighths * (nanovolts // 80) + eighths * (nanovolts % 80) // 80

@@ -1,0 +1,163 @@
+"""The verdict on one block of beats."""
+
+from dataclasses import dataclass
+from math import isqrt
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ucardio_ref.detectors.alternans_spectrum import (
+    BEFORE,
+    EARLY,
+    FIRST_MS,
+    OFFSETS_MS,
+    POINTS,
+    PQ,
+    QRS,
+    STEP_MS,
+    Window,
+    differences,
+    levelled,
+    ratio_centi,
+    spectral_lines,
+)
+from ucardio_ref.dsp.emd import trend
+from ucardio_ref.dsp.vector import add_scaled, detrend, norm, saturated
+from ucardio_ref.events import UNKNOWN, Event, Flag, Reason
+from ucardio_ref.source import Ints, Probe
+
+BLOCK = 0x40
+WAVEFORM = 0x41  # just before its block: the first point's time, a count, and up to 8 points
+
+MODES = ("auto", "normal", "noisy", "real_time")
+AUTO, NORMAL, NOISY, REAL_TIME = range(4)
+
+FEWEST_BEATS = 8
+FEWEST_POINTS = 6
+NOISY_QUALITY = 60
+
+
+class Block(NamedTuple):
+    span_ms: int
+    reason: int
+    beats: int
+    present: int = 0
+    mode: int = UNKNOWN
+    period_ms: int = UNKNOWN
+    ratio_centi: int = UNKNOWN
+    noise_centi_uv: int = UNKNOWN
+    amplitude_centi_uv: int = UNKNOWN
+    peak_ms: int = UNKNOWN
+
+
+def breaks(beats: Ints) -> NDArray[np.bool_]:
+    """Which beats follow a gap, or perhaps a missed beat."""
+    lost: NDArray[np.bool_] = (beats[:, 1] == 0) | (beats[:, 4] & Flag.LATE > 0)
+    return lost
+
+
+def threshold_centi(beats: int, percent: int) -> int:
+    """At 100 %, the ratio that about 1 % of blocks of Holter ECG exceed by chance."""
+    return (700 + 30_000 // beats**2) * percent // 100
+
+
+@dataclass(frozen=True)
+class Judge:
+    nanovolts_a_count: int
+    block_beats: int
+    mode: int
+    period_ms: int
+    t_end_ms: int
+    window: Window
+    emd: int
+    purity_percent: int
+    threshold_percent: int
+    max_noise_uv: int
+    probe: Probe
+
+    def events(self, beats: Ints, cut: Ints) -> list[Event]:
+        block, waveform = self._judge(beats, cut)
+        end_ms = int(beats[-1, 0])
+        events = []
+        for at in range(0, len(waveform), 8):
+            part = waveform[at : at + 8]
+            events.append(Event(WAVEFORM, end_ms, (FIRST_MS + STEP_MS * at, len(part), *part)))
+        return [*events, Event(BLOCK, end_ms, block)]
+
+    def _judge(self, beats: Ints, cut: Ints) -> tuple[Block, list[int]]:
+        _, intervals, _, qualities, flags = beats.T
+        intervals = intervals[1:]
+        count = len(intervals)
+        block = Block(int(intervals.sum()), 0, count)
+        mean_ms = block.span_ms // count
+        end_ms = min(self.t_end_ms * isqrt(1000 * mean_ms) // 1000, mean_ms - 150)
+        points = min((end_ms - FIRST_MS) // STEP_MS + 1, POINTS)
+        familiar = flags & Flag.ODD_SHAPE == 0
+        sound = familiar[:-1] & familiar[1:]
+        if count < max(FEWEST_BEATS, self.block_beats // 2):
+            return block._replace(reason=Reason.TOO_SHORT), []
+        if points < FEWEST_POINTS:
+            return block._replace(reason=Reason.OUT_OF_RANGE), []
+        if sound.sum() < 0.75 * count:
+            return block._replace(reason=Reason.ECTOPIC), []
+        mode, period_ms = self._mode_and_period(intervals, qualities[1:])
+
+        # The interval before a run, and the one after a block, are taken to repeat the nearest.
+        first_ms = intervals[0] if breaks(beats)[0] else beats[0, 1]
+        cut = np.column_stack([cut, [first_ms, *intervals], [*intervals, intervals[-1]]])
+        rows = differences(cut)
+        if self.emd:
+            rows[:, :points] = [trend(row[:points], self.purity_percent) for row in rows]
+        lines = spectral_lines(rows, sound, points)
+        curves = detrend(lines[:, :points])
+        self.probe.record("differences", rows)
+        self.probe.record("lines", lines)
+        ratio = ratio_centi(curves, self.window, period_ms)
+
+        # The baseline runs straight from one PQ level to the next, which alternates against it.
+        ramp_q10 = 2048 * (OFFSETS_MS[:points] - OFFSETS_MS[PQ]) // mean_ms
+        waves = add_scaled(lines[:, :points], ramp_q10, lines[:, [PQ]])
+        peak = int(abs(waves[0]).argmax())
+        variance = (norm(waves[1:, peak]) // 4) ** 2 // (len(lines) // 2)
+        amplitude = isqrt(max(int(waves[0, peak]) ** 2 - 32 * min(variance, 1 << 24), 0))
+        noise = self._centi_uv(4 * isqrt(variance))
+
+        swing = int(np.ptp(curves[0]))
+        threshold = threshold_centi(count, self.threshold_percent)
+        reason = Reason.NOISE if noise > 100 * self.max_noise_uv else 0
+        if significant := ratio > threshold and swing >= 8:
+            mean_beat = saturated(levelled(cut[1:]).sum(axis=0) // count)
+            reason = _other_cause(swing, abs(lines[0]), mean_beat, points)
+        block = Block(block.span_ms, reason, count, 0, mode, period_ms, ratio, noise)
+        if reason:
+            return block, []
+        block = block._replace(amplitude_centi_uv=self._centi_uv(amplitude))
+        if not significant:
+            return block, []
+        block = block._replace(present=1, peak_ms=FIRST_MS + STEP_MS * peak)
+        waveform = waves[0] * (self.nanovolts_a_count or 80) // 80
+        return block, waveform.tolist() if mode == NORMAL else []
+
+    def _mode_and_period(self, intervals: Ints, qualities: Ints) -> tuple[int, int]:
+        mode = self.mode or (NOISY if qualities.mean() < NOISY_QUALITY else NORMAL)
+        mean_ms = int(intervals.sum()) // len(intervals)
+        if mode == REAL_TIME:
+            return mode, self.period_ms
+        if mode == NOISY or 10 * abs(intervals - mean_ms).max() > mean_ms:
+            return mode, int(intervals.max())
+        return mode, mean_ms
+
+    def _centi_uv(self, eighths: int) -> int:
+        return eighths * self.nanovolts_a_count // 80 if self.nanovolts_a_count else UNKNOWN
+
+
+def _other_cause(swing: int, alternation: Ints, mean_beat: Ints, points: int) -> int:
+    """The reason to doubt an alternation of the ST-T that spans `swing`, or 0."""
+    st_t = mean_beat[:points]
+    shift_ms = alternation[BEFORE] // 8
+    if 16 * shift_ms > mean_beat[BEFORE] or swing < shift_ms * abs(np.diff(st_t)).max():
+        return Reason.IRREGULAR
+    baseline = alternation[PQ] // 2 + alternation[EARLY]
+    scaling = alternation[QRS] * abs(st_t).max() // (abs(mean_beat[QRS]) + 1)
+    return Reason.BREATHING if swing < baseline or swing // 2 < scaling else 0
