@@ -235,7 +235,7 @@ class HeartLung(SignalDetector):
     def _transform(self) -> None:
         real, imag = self._rest.values, self._imag
         pad(imag, imag, 0, _POINTS)
-        fft(real, imag, SINE, _POINTS, 9)
+        fft(real, imag, SINE, _POINTS, 1)
         magnitudes(real, imag, self._spectrum, _POINTS // 2)
 
     def _remove_breathing(self, heart: int, breath: int, dominant: bool) -> int:
@@ -270,16 +270,15 @@ class HeartLung(SignalDetector):
             ((rest.imag - imag) * cos - (rest.real - real) * sin + 4096) >> 13,
         )
         resolution = rest.resolution()
-        blurred = abs(heart - 2 * breath) < 3 * resolution and breathing > cardiac >> 5
         if self._side_band == _LOWER:
             side = lower
-        elif self._side_band == _UPPER or blurred:
-            side = upper
+        elif self._side_band == _UPPER or abs(heart - 2 * breath) < 3 * resolution:
+            side = upper  # as the lower one blurs with the breathing line
         divisor = breathing * breathes if self._over else cardiac
         factor = 20_000 * side // divisor if divisor else UNKNOWN
 
         variation, cautions = UNKNOWN, 0
-        if heart - 2 * breath < 3 * resolution:
+        if breathes and heart - 2 * breath < 3 * resolution:
             cautions = _FAST_BREATHING
         elif self._envelope.disturbed:
             cautions, factor = _DISTURBED, UNKNOWN

@@ -9,7 +9,7 @@ from array import array
 from micropython import const
 
 from ucardio.detectors.heart_lung_rates import BIN, nearest_bin
-from ucardio.dsp.fft import fft, magnitudes, normalise, pad
+from ucardio.dsp.fft import fft, magnitudes, pad
 from ucardio.dsp.lines import Series, hypot
 from ucardio.dsp.sine import SINE
 
@@ -48,27 +48,28 @@ class Envelope:
         pad(self.swing.values, spectrum, 0, _POINTS)
 
     def add(self, heart: int, harmonic: int) -> None:
-        """Up to 115 bins add up to under 7.6 * 2**14 in size, so two halvings are enough."""
+        """All bins are scaled to add up to 16,000. None is in over two bands, so int16 holds."""
         all_real, all_imag, spectrum, real, imag = self._buffers
         at, reach = nearest_bin(harmonic * heart), heart // (2 * BIN)
         if at > _HIGHEST_BIN or 16 * _height(spectrum, at) < _height(spectrum, nearest_bin(heart)):
             return
+        gain_q8 = (16_000 << 8) // (sum(spectrum) + 256)
         pad(real, real, 0, _POINTS)
         pad(imag, imag, 0, _POINTS)
         # Reversed, so that the forward transform is the inverse one.
         for k in range(at - reach, min(at + reach + 1, 256)):
-            real[at - k], imag[at - k] = all_real[k], all_imag[k]
-        fft(real, imag, SINE, _POINTS, 2)
+            real[at - k] = gain_q8 * all_real[k] >> 8
+            imag[at - k] = gain_q8 * all_imag[k] >> 8
+        fft(real, imag, SINE, _POINTS, 0)
         magnitudes(real, imag, real, _POINTS)
         total = self.swing.values
         for n in range(self.swing.length):
-            total[n] += real[n] >> 2
+            total[n] += real[n]
 
     def end(self) -> None:
         """A beat out of turn, or a jolt, throws the envelope off by half or more."""
         swing = self.swing
         values, resolution = swing.values, swing.resolution()
-        normalise(values, swing.length)
         self.level = level = 2 * sum(values) // swing.length + 1
         swing.real, swing.imag = level, 0
         swing.subtract(0)

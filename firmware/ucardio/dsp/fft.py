@@ -7,11 +7,11 @@ from ucardio.viper import ptr16
 
 
 @micropython.viper
-def fft(real: ptr16, imag: ptr16, sine: ptr16, points: int, halvings: int) -> object:
-    """In place, over 2**halvings: the first `halvings` passes each halve their results.
+def fft(real: ptr16, imag: ptr16, sine: ptr16, points: int, shrink: int) -> object:
+    """In place, and over `points` if `shrink` is 1. `points` is a power of two up to 1024.
 
-    `points` is a power of two up to 1024. Every complex value must stay under 2**15 in size, as
-    it does if the input is so and every pass halves. A butterfly's sum is then under 2**30.
+    The input's sizes must be under 2**15: each of them if it shrinks, or else their sum. So is
+    then every value on the way, and a butterfly's sum is under 2**30.
     """
     j = 0
     for i in range(points - 1):  # j is i with its bits reversed
@@ -27,11 +27,11 @@ def fft(real: ptr16, imag: ptr16, sine: ptr16, points: int, halvings: int) -> ob
             j ^= bit
             bit >>= 1
         j |= bit
+    shift = 14 + shrink
+    half = 0x2000 << shrink
     size = 1
     turn = 512
     while size < points:
-        shift = 15 if halvings > 0 else 14
-        half = 1 << (shift - 1)
         for k in range(size):
             sin = sine[k * turn]
             cos = sine[256 - k * turn] if 2 * k < size else 0 - sine[k * turn - 256]
@@ -51,7 +51,6 @@ def fft(real: ptr16, imag: ptr16, sine: ptr16, points: int, halvings: int) -> ob
                 i = j + size
         size <<= 1
         turn >>= 1
-        halvings -= 1
 
 
 @micropython.viper

@@ -164,11 +164,9 @@ class Method:
         breathing = _scaled(project(wave, breath).amplitude, rest_gain)
 
         resolution = TURN // len(wave)
-        fast = heart - 2 * breath < 3 * resolution
-        blurred = fast and 2 * breath - heart < 3 * resolution
         if self.side_band == "lower":
             side = lower.amplitude
-        elif self.side_band == "upper" or (blurred and breathing > carrier.amplitude // 32):
+        elif self.side_band == "upper" or abs(heart - 2 * breath) < 3 * resolution:
             side = upper.amplitude
         else:
             side = _in_phase(lower, carrier, upper)
@@ -177,7 +175,7 @@ class Method:
         factor_e4 = 20_000 * side // divisor if divisor else UNKNOWN
         variation_e4 = UNKNOWN
         cautions = Caution(0)
-        if fast:
+        if breathes and heart - 2 * breath < 3 * resolution:
             cautions |= Caution.FAST_BREATHING
         elif envelope.disturbed:
             cautions |= Caution.DISTURBED
@@ -219,7 +217,7 @@ class Method:
 def periodogram(wave: Ints) -> Ints:
     """Amplitudes, not powers."""
     padded = np.pad(wave, (0, POINTS - len(wave)))
-    return hypot(*fft(padded, np.zeros_like(padded), 9))[: POINTS // 2]
+    return hypot(*fft(padded, np.zeros_like(padded), shrink=True))[: POINTS // 2]
 
 
 def _without_breathing(wave: Ints, heart: int, breath: int, dominant: bool) -> tuple[Ints, int]:

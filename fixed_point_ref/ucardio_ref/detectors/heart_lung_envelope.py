@@ -3,7 +3,7 @@
 import numpy as np
 
 from ucardio_ref.detectors.heart_lung_rates import BIN, POINTS, nearest_bin
-from ucardio_ref.dsp.fft import fft, hypot, normalised
+from ucardio_ref.dsp.fft import fft, hypot
 from ucardio_ref.dsp.lines import TURN, Line, hann_q14, project, refine, saturated, without
 from ucardio_ref.source import Ints
 
@@ -14,8 +14,10 @@ HIGHEST_BIN = 224
 class Envelope:
     def __init__(self, rest: Ints, heart: int) -> None:
         """`rest` is the wave without its breathing, at 14 bits."""
-        real, imag = fft(np.pad(rest, (0, POINTS - len(rest))), np.zeros(POINTS, np.int64), 9)
-        spectrum = hypot(real, imag)
+        real, imag = fft(
+            np.pad(rest, (0, POINTS - len(rest))), np.zeros(POINTS, np.int64), shrink=True
+        )
+        spectrum = hypot(real, imag)[: POINTS // 2]
         centre, reach = nearest_bin(heart), heart // (2 * BIN)
         offsets = np.arange(-reach, reach + 1)
 
@@ -25,6 +27,7 @@ class Envelope:
         self.hissing = 3 * int(spectrum[POINTS // 4 :][: len(band)].sum()) > 2 * int(band.sum())
 
         total = np.zeros(POINTS // SLOWER, np.int64)
+        gain_q8 = (16_000 << 8) // (int(spectrum.sum()) + len(spectrum))
         height = spectrum[centre - 1 : centre + 2].max()
         for harmonic in (1, 2, 3):
             at = nearest_bin(harmonic * heart)
@@ -32,9 +35,9 @@ class Envelope:
                 # Reversed, so that the forward transform is the inverse one.
                 baseband = np.zeros((2, len(total)), np.int64)
                 bins = offsets[at + offsets < POINTS // 2]
-                baseband[:, -bins] = real[at + bins], imag[at + bins]
-                total += hypot(*fft(baseband[0], baseband[1], 2)) // 4
-        total, _ = normalised(total[: len(rest) // SLOWER])
+                baseband[:, -bins] = gain_q8 * np.array([real, imag])[:, at + bins] >> 8
+                total += hypot(*fft(baseband[0], baseband[1], shrink=False))
+        total = total[: len(rest) // SLOWER]
         self.level = 2 * int(total.sum()) // len(total) + 1
         self.swing = without(total, 0, Line(self.level, 0))
 

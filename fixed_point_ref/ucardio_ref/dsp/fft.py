@@ -24,8 +24,9 @@ def normalised(values: Ints) -> tuple[Ints, int]:
     return (values << gain if gain >= 0 else values >> -gain), gain
 
 
-def fft(real: Ints, imag: Ints, halvings: int) -> tuple[Ints, Ints]:
-    """The transform over 2**halvings: the first `halvings` passes each halve their results."""
+def fft(real: Ints, imag: Ints, shrink: bool) -> tuple[Ints, Ints]:
+    """The transform, over its length if `shrink`. Each pass is rounded."""
+    shift = 15 if shrink else 14
     # Column c holds the transform of every sample whose index is c modulo the number of columns.
     real, imag = real[None, :], imag[None, :]
     while real.shape[1] > 1:
@@ -35,7 +36,6 @@ def fft(real: Ints, imag: Ints, halvings: int) -> tuple[Ints, Ints]:
         even_real, even_imag = real[:, :half] << 14, imag[:, :half] << 14
         odd_real = real[:, half:] * cos + imag[:, half:] * sin
         odd_imag = imag[:, half:] * cos - real[:, half:] * sin
-        shift = 15 if size < 1 << halvings else 14
         real = rounded(np.concatenate([even_real + odd_real, even_real - odd_real]), shift)
         imag = rounded(np.concatenate([even_imag + odd_imag, even_imag - odd_imag]), shift)
     return real.ravel(), imag.ravel()
