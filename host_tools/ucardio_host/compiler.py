@@ -46,11 +46,12 @@ def compile_module(source: Path, name: str, architecture: str, tree: Path) -> Pa
         target.write_text(portable(source.read_text("utf-8")), "utf-8")
         return target
     target = target.with_suffix(".mpy")
-    options = [f"-march={architecture}", "-s", name]
-    if architecture not in ("x86", "x64"):
-        options.append("-O3")  # drops line numbers, which on a board take heap
-    command = [mpy_cross.mpy_cross, *options, "-o", target, source]
-    done = subprocess.run(command, capture_output=True, text=True, check=False)
+    # On a board, line numbers, file names and the names in type imports all take heap.
+    options = ["-s", name] if architecture in ("x86", "x64") else ["-s", target.stem, "-O3"]
+    text = source.read_text("utf-8").replace("TYPE_CHECKING = False\n", "\n")
+    text = text.replace("if TYPE_CHECKING:", "if False:")
+    command = [mpy_cross.mpy_cross, f"-march={architecture}", *options, "-o", target, "-"]
+    done = subprocess.run(command, input=text, capture_output=True, encoding="utf-8", check=False)
     if done.returncode:
         raise UserError(f"{source} does not compile: {' '.join(done.stderr.split())}")
     return target
