@@ -69,12 +69,6 @@ class _Select:
     poll = _Poll
 
 
-class _Os:
-    """Makes runs repeatable."""
-
-    urandom = bytes
-
-
 def main() -> None:
     try:
         _run()
@@ -91,12 +85,11 @@ def _run() -> None:
     stand_ins: Any = {"machine": machine, "time": world, "select": _Select}
     sys.modules.update(stand_ins)
 
-    from ucardio.link import hub, usb
+    from ucardio.link import usb
     from ucardio.start import start
 
     port = _Port(world, scenario["deaf"], scenario["new_runs_s"])
     setattr(usb, "sys", port)  # noqa: B010
-    setattr(hub, "os", _Os)  # noqa: B010
     try:
         start()
     except KeyboardInterrupt:

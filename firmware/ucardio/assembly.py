@@ -1,14 +1,19 @@
 """Builds a monitor from a board and its checked settings. Nothing here is used afterwards."""
 
+import json
+import sys
+
 import machine
+import micropython
 
 from ucardio.drivers.base import Driver
+from ucardio.events import KIND, UNREADABLE
 from ucardio.link.hub import Link
 from ucardio.monitor import Monitor
 from ucardio.pacer import room
 from ucardio.pipeline import Pipeline, make_detector
 from ucardio.sensor import Sensor
-from ucardio.settings import CHAINS, PARTS
+from ucardio.settings import CHAINS, PARTS, validate
 from ucardio.viper import zeros
 
 TYPE_CHECKING = False
@@ -19,27 +24,80 @@ if TYPE_CHECKING:
     from ucardio.settings import Table
 
 
+def from_files() -> Monitor:
+    """Raises ValueError, with the remedy, if the files in the current folder will not do."""
+    if hasattr(micropython, "alloc_emergency_exception_buf"):
+        micropython.alloc_emergency_exception_buf(128)  # for a traceback under the heap lock
+    board = _read("board.json")
+    try:
+        return assemble(board, validate(_read("settings.json"), board))
+    except ImportError as error:
+        raise ValueError(f"{error}, which these settings need: run `ucardio flash` again")
+    except MemoryError:
+        raise ValueError("these settings need more memory than the board has: drop a detector")
+
+
 def assemble(board: "Table", settings: "Table") -> Monitor:
     chosen = settings["sensors"]
+    parts = sorted(chosen)
+    # These come first, while the heap is in one piece.
+    logs = {part: _interval_log(part, chosen[part]) for part in parts}
     link = _link(board, settings)
+    for part in parts:
+        if "cs" in board["parts"][part]:  # before any bus stirs
+            machine.Pin(board["parts"][part]["cs"], machine.Pin.OUT, value=1)
     buses: Table = {}
     drivers: dict[str, Driver] = {}
     try:
-        for part, wiring in board["parts"].items():
-            if part in chosen and "cs" in wiring:  # before any bus stirs
-                machine.Pin(wiring["cs"], machine.Pin.OUT, value=1)
-        for part in sorted(chosen):
+        for part in parts:
             drivers[part] = _driver(part, chosen[part], board, buses)
-        size = max(room(driver.capacity) * len(driver.channels) for driver in drivers.values())
-        scratch = zeros("h", size), zeros("h", size)
-        sensors = [
-            _sensor(part, drivers[part], chosen[part], link, scratch) for part in sorted(chosen)
-        ]
+        monitor = Monitor(_sensors(chosen, drivers, logs, link), link)
     except BaseException:
         for driver in drivers.values():
             driver.close()
         raise
-    return Monitor(sensors, link)
+    for log in logs.values():
+        if log:
+            monitor.endings.append(log.close)
+            if not (board["platform"] == "rp2" and "microphone" in chosen):  # see `settings`
+                monitor.chores.append(log.poll)
+    if settings["watchdog_ms"]:
+        from ucardio.watchdog import Watchdog
+
+        monitor.watchdog = Watchdog(settings["watchdog_ms"], board["watchdog_ms"])
+    return monitor
+
+
+def shed(shared: "list[str]") -> None:
+    """Free the code that only set-up needs, as code is heap on a board.
+
+    Our modules that are not `shared` lose their constructors, and are forgotten: whoever imports
+    one later gets a whole new copy.
+    """
+    for name in sorted(sys.modules, reverse=True):
+        if name.startswith("ucardio.") and name not in shared:
+            for value in sys.modules.pop(name).__dict__.values():
+                is_own = isinstance(value, type) and getattr(value, "__module__", None) == name
+                if is_own and "__init__" in value.__dict__:
+                    value.__init__ = None
+            package, leaf = name.rsplit(".", 1)
+            delattr(sys.modules[package], leaf)
+
+
+def _read(name: str) -> "Any":
+    try:
+        with open(name) as file:
+            return json.load(file)
+    except (OSError, ValueError):
+        raise ValueError(name + " is missing or is not JSON: run `ucardio flash` again")
+
+
+def _interval_log(part: str, chosen: "Table") -> "Any":
+    if "overlap" not in chosen["detectors"]:
+        return None
+    from ucardio.link.interval_log import IntervalLog
+
+    return IntervalLog.for_settings(chosen["detectors"]["overlap"], "intervals_" + part)
 
 
 def _link(board: "Table", settings: "Table") -> Link:
@@ -49,8 +107,7 @@ def _link(board: "Table", settings: "Table") -> Link:
     if usb := settings["usb"]:
         from ucardio.link.usb import Usb
 
-        loud = usb["raw"] and "microphone" in sensors
-        outlets.append(Usb(usb["raw"], 8192 if loud else 4096 if len(sensors) > 1 else 2048))
+        outlets.append(Usb(usb["raw"], _ring_bytes(sensors, usb["raw"])))
     if log := settings["log"]:
         from ucardio.link.log import FlashLog
 
@@ -60,6 +117,21 @@ def _link(board: "Table", settings: "Table") -> Link:
 
         heart_rate = HeartRateService(**bluetooth)
     return Link(board["name"], outlets, heart_rate)
+
+
+def _ring_bytes(sensors: "Table", raw: bool) -> int:
+    """Room for the streams' descriptions, and for a second of samples or a quarter of sound."""
+    wanted = 0
+    for sensor in sensors.values():
+        wanted += 320 + 3 * len(json.dumps(sensor["detectors"]))
+        if raw:
+            wanted += (
+                sensor["rate_hz"] * {"chest": 12, "heart-sound": 1}.get(sensor["signal"], 4) // 2
+            )
+    size = 1024
+    while size < wanted:
+        size *= 2
+    return size
 
 
 def _driver(part: str, chosen: "Table", board: "Table", buses: "Table") -> Driver:
@@ -104,22 +176,59 @@ def _bus(name: str, board: "Table", part: str, rate_hz: int) -> "Any":
     return i2s(number, mode=i2s.RX, bits=16, format=i2s.MONO, rate=rate_hz, ibuf=room_bytes, **pins)
 
 
-def _sensor(part: str, driver: Driver, chosen: "Table", link: Link, scratch: "Any") -> Sensor:
-    rate_mhz = 1000 * driver.rate_hz
+def _sensors(
+    chosen: "Table", drivers: "dict[str, Driver]", logs: "Table", link: Link
+) -> "list[Sensor]":
+    size = max(room(driver.capacity) * len(driver.channels) for driver in drivers.values())
+    samples, paced = zeros("h", size), zeros("h", size)
+    streams, detectors = {}, {}
+    for part in sorted(chosen):
+        driver = drivers[part]
+        rate_mhz = 1000 * driver.rate_hz
+        chain = _chain(chosen[part], driver)
+        streams[part] = link.add_stream(
+            chosen[part]["signal"], part, rate_mhz, driver.channels, driver.unit,
+            driver.per_count, driver.delay_us, chain,
+        )  # fmt: skip
+        stores = {"overlap": {"store": logs[part].store}} if logs[part] else {}
+        detectors[part] = [
+            make_detector(name, rate_mhz, dict(settings, **stores.get(name, {})))
+            for name, settings in chain
+        ]
+    sensors = []
+    for part in sorted(chosen):
+        emit = streams[part].event
+        for other in chosen:
+            if chosen[other]["beats_from"] == part:
+                emit = _sharing_beats(emit, detectors[other][0].take)
+        pipeline = Pipeline(detectors[part], emit)
+        sensors.append(Sensor(part, drivers[part], streams[part], pipeline, samples, paced))
+    return sensors
+
+
+def _chain(chosen: "Table", driver: Driver) -> "list[tuple[str, Table]]":
+    """The detectors in order, with the settings that follow from the driver."""
     size, fraction = driver.per_count
     millionths = (1_000_000 * size + fraction // 2) // fraction  # of a g or of a mV
-    implied = {
+    implied: Table = {
         "alternans": {"nanovolts_a_count": millionths},
         "chest": {"axes": len(driver.channels), "micro_g_a_count": millionths},
     }
-    chain = [
+    if chosen["beats_from"]:
+        implied["chest"]["intervals"] = "supplied"
+    return [
         (name, dict(chosen["detectors"][name], **implied.get(name, {})))
         for name in CHAINS[chosen["signal"]]
         if name in chosen["detectors"]
     ]
-    stream = link.add_stream(
-        chosen["signal"], part, rate_mhz, driver.channels, driver.unit, driver.per_count,
-        driver.delay_us, chain,
-    )  # fmt: skip
-    detectors = [make_detector(name, rate_mhz, settings) for name, settings in chain]
-    return Sensor(part, driver, stream, Pipeline(detectors, stream.event), *scratch)
+
+
+def _sharing_beats(emit: "Any", take: "Any") -> "Any":
+    """An `emit` that also hands an ECG's beats to another sensor's lead."""
+
+    def share(event: "Any") -> None:
+        emit(event)
+        if event[KIND] <= UNREADABLE:
+            take(event)
+
+    return share

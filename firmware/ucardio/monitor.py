@@ -13,6 +13,8 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable
 
+    from ucardio.watchdog import Watchdog
+
 _WARM_UP_MS = const(2000)  # every part starts and settles in this time
 _WARM_UP_ROUND_MS = const(10)
 
@@ -20,7 +22,8 @@ _WARM_UP_ROUND_MS = const(10)
 class Monitor:
     """`warm_up`, then either `run`, or `poll` every `period_ms` from a loop of your own.
 
-    `chores` are called after each round, when the FIFOs have the most room for a stall.
+    `chores` are called after each round, when the FIFOs have the most room for a stall, and
+    `endings` once the sensors have stopped.
     """
 
     def __init__(self, sensors: "list[Sensor]", link: Link) -> None:
@@ -28,6 +31,8 @@ class Monitor:
         self.period_ms = self.sensors[0].period_ms
         self.link = link
         self.chores: list[Callable[[], object]] = []
+        self.endings: list[Callable[[], object]] = [link.close]
+        self.watchdog: Watchdog | None = None
         self._polled_ms = ticks_ms()
 
     def warm_up(self) -> None:
@@ -40,6 +45,8 @@ class Monitor:
         for sensor in self.sensors:
             if sensor.trouble == NO_SENSOR:
                 print("ucardio: the", sensor.part, "does not answer: check its wiring")
+        if self.watchdog:  # only now, so that mpremote can get in after any reset
+            self.chores.append(self.watchdog.arm())
         self._begin()
 
     def poll(self) -> None:
@@ -75,10 +82,13 @@ class Monitor:
     def close(self) -> None:
         for sensor in self.sensors:
             sensor.driver.close()
+        if self.watchdog:
+            self.watchdog.release()
         try:
             self._flush()
         finally:
-            self.link.close()
+            for ending in self.endings:
+                ending()
 
     def _begin(self) -> None:
         self._polled_ms = ticks_ms()

@@ -6,7 +6,10 @@ import sys
 import machine
 from micropython import const
 
-_EXCUSE = "skip_watchdog"
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
+
 _RP2040_CONTROL = const(0x4005)  # the top half of the register's address
 _RP2350_CONTROL = const(0x400D)
 _ENABLE_BIT = const(30)
@@ -18,18 +21,13 @@ class Watchdog:
         self._longest_ms = longest_ms
         self._timer: machine.WDT | None = None
 
-    def arm(self) -> None:
-        try:
-            os.remove(_EXCUSE)
-        except OSError:
-            self._timer = machine.WDT(timeout=self._timeout_ms)
-
-    def feed(self) -> None:
-        if self._timer:
-            self._timer.feed()
+    def arm(self) -> "Callable[[], None]":
+        """Returns the function that feeds it."""
+        self._timer = machine.WDT(timeout=self._timeout_ms)
+        return self._timer.feed
 
     def release(self) -> None:
-        """Only an rp2 can stop it. Other chips reset once more, and then start without it."""
+        """Only an rp2 can stop it. Other chips get the longest time that they allow."""
         if not self._timer:
             return
         if sys.platform == "rp2":
@@ -38,4 +36,3 @@ class Watchdog:
             machine.mem32[control] &= ~(1 << _ENABLE_BIT)
         else:
             machine.WDT(timeout=self._longest_ms).feed()
-            open(_EXCUSE, "w").close()

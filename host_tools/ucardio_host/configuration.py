@@ -28,7 +28,7 @@ BOARD_FILE = "board.json"
 SETTINGS_FILE = "settings.json"
 
 _OUTLET_MODULES = {"usb": "usb", "log": "log", "bluetooth": "heart_rate"}
-_FROM_THE_DRIVER = ("axes", "nanovolts_a_count")
+_FROM_THE_DRIVER = ("axes", "nanovolts_a_count", "micro_g_a_count")
 
 
 @dataclass(frozen=True)
@@ -49,6 +49,7 @@ class Configuration:
         roots += [f"link.{module}" for key, module in _OUTLET_MODULES.items() if self.settings[key]]
         for part, sensor in self.settings["sensors"].items():
             roots += [f"drivers.{part}", *(f"detectors.{name}" for name in sensor["detectors"])]
+            roots += ["link.interval_log"] * ("overlap" in sensor["detectors"])
         return _with_imports(f"ucardio.{root}" for root in roots)
 
 
@@ -90,7 +91,8 @@ def _check_detectors(part: str, sensor: Settings) -> None:
     for name, chosen in sensor["detectors"].items():
         if name not in methods():
             raise ValueError(f"{where} cannot have {name}: this version lacks it")
-        known = {key: value for key, value in defaults(name).items() if key not in _FROM_THE_DRIVER}
+        implied = (*_FROM_THE_DRIVER, "intervals") if name == "chest" else _FROM_THE_DRIVER
+        known = {key: value for key, value in defaults(name).items() if key not in implied}
         for key, value in chosen.items():
             if key not in known:
                 remedy = f"use {', '.join(known)}" if known else "it has no settings"

@@ -15,6 +15,7 @@ from ucardio_host.engines.wasm import Wasm
 from ucardio_host.errors import FirmwareError, UserError
 from ucardio_host.link.recorder import Recorder
 from ucardio_host.methods import methods
+from ucardio_host.patient import chest, ecg, pulse, rhythm, sound
 from ucardio_host.recording import Floats
 
 Spans = Sequence[tuple[float, float]]  # start and end, in the patient's seconds
@@ -90,6 +91,30 @@ def with_all_detectors(signal: str) -> Settings:
     """A sensor's settings that run every detector of its signal."""
     chain = [name for name in rules()["CHAINS"][signal] if name in methods()]
     return {"signal": signal, "detectors": {name: {} for name in chain}}
+
+
+def everything_at_once() -> Settings:
+    """One sensor of each signal, with all detectors."""
+    parts = USUAL_PARTS | {"chest": "adxl355"}  # SPI takes a tenth of the time of I2C
+    return {"sensors": {part: with_all_detectors(signal) for signal, part in parts.items()}}
+
+
+def healthy_patients(configuration: Configuration, duration_s: float) -> dict[str, Patient]:
+    """One heart in normal rhythm, as each of the sensors sees it."""
+    heart = rhythm.normal(duration_s)
+    sensors = configuration.settings["sensors"]
+    return {part: sensing(heart, sensors[part]["signal"], part) for part in sensors}
+
+
+def sensing(heart: rhythm.Rhythm, signal: str, part: str) -> Patient:
+    """The synthetic patient's signal, in the unit of this part's model."""
+    if signal == "ecg":
+        return Patient(ecg.waveform(heart, 1000), 1000)
+    if signal == "pulse":
+        return Patient(pulse.waveform(heart, 250, "pressure" if part == "adc" else "ppg"), 250)
+    if signal == "chest":
+        return Patient(chest.waveform(heart, 1000), 1000)
+    return Patient(sound.waveform(heart, 2000), 2000)
 
 
 def run(engine: Engine, scenario: Scenario, folder: Path) -> tuple[bytes, str]:

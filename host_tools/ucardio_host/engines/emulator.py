@@ -26,14 +26,16 @@ def why_unavailable() -> str | None:
 
 
 @contextmanager
-def running_pico(*options: str) -> Iterator[str]:
+def running_pico(
+    *options: str, program: tuple[str, ...] = (f"{__package__}.quiet_usb",)
+) -> Iterator[str]:
     """Start an emulated Pico with these rp2040py options, and give the URL of its REPL."""
     if remedy := why_unavailable():
         raise UserError(f"the emulator is not available: {remedy}")
     with socket.create_server(("127.0.0.1", 0)) as spare:
         number = spare.getsockname()[1]
     image = os.environ["UCARDIO_PICO_UF2"]
-    command = [sys.executable, "-m", f"{__package__}.quiet_usb", "micropython", "--image", image]
+    command = [sys.executable, "-m", *program, "micropython", "--image", image]
     with subprocess.Popen(
         [*command, "--tcp-port", str(number), *options],
         stdin=subprocess.DEVNULL,

@@ -1,0 +1,39 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ucardio_host.commands import JsonOption, print_json, print_lines, print_table
+from ucardio_host.errors import UserError
+
+
+def bench_loop(
+    settings: Annotated[
+        Path | None, typer.Option(help="A settings file; by default, one ECG.")
+    ] = None,
+    everything: Annotated[
+        bool, typer.Option("--everything", help="All four signals, with all their detectors.")
+    ] = False,
+    seconds: Annotated[float, typer.Option(min=1, max=3600, help="Of emulated time.")] = 30,
+    as_json: JsonOption = False,
+) -> None:
+    """Measure the whole live loop on an emulated Pico, with sensor models on its buses."""
+    from ucardio_host.configuration import configure
+    from ucardio_host.rig.bench import measure
+    from ucardio_host.simulation import everything_at_once
+
+    if settings and everything:
+        raise UserError("--everything has settings of its own: give it or --settings, not both")
+    result = measure(configure("pico", everything_at_once() if everything else settings), seconds)
+    if as_json:
+        print_json(result)
+        return
+    print_lines(
+        [
+            ("CPU", f"{result['cpu_percent']:.2f} % awake, with interrupts and waits for buses"),
+            ("Heap", f"{result['heap_kb']:.1f} KB, code included"),
+            ("Allocated", f"{result['allocated_bytes']} bytes after start-up"),
+            ("Lost frames", result["lost_frames"]),
+        ]
+    )
+    print_table([row | {"detectors": ", ".join(row["detectors"])} for row in result["sensors"]])

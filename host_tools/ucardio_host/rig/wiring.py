@@ -1,0 +1,197 @@
+"""`python -m ucardio_host.rig.wiring FOLDER ...` is rp2040py with a scenario's parts attached.
+
+Each byte takes its true time on the bus, so waiting for a bus counts as CPU time.
+"""
+
+import importlib
+import json
+import runpy
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from rp2040py.gpio_pin import GPIOPinState
+from rp2040py.peripherals.i2c import I2CMode
+from rp2040py.usb.cdc import USBCDC
+
+from ucardio_host.paths import DEVICE_SOURCES
+
+_SYSTEM_HZ = 125e6
+_IDLE_CHECK_S = 0.002
+
+
+class _Delay:
+    """One call at a time, after some emulated seconds."""
+
+    def __init__(self, chip: Any) -> None:
+        self._call: Callable[[], object] = lambda: None
+        self._alarm = chip.clock.create_alarm(lambda: self._call())
+
+    def __call__(self, delay_s: float, call: Callable[[], object]) -> None:
+        self._call = call
+        self._alarm.schedule(1e9 * delay_s)
+
+
+def _wire_spi(chip: Any, spi: Any, parts: dict[int, Any]) -> None:
+    """`parts` is by chip select."""
+    selected: list[Any] = []
+    after = _Delay(chip)
+
+    def watch(pin: int, part: Any) -> None:
+        def on_change(state: Any, before: Any) -> None:
+            if state == GPIOPinState.LOW:
+                selected.append(part)
+                part.select()
+            elif part in selected:
+                selected.remove(part)
+                part.deselect()
+
+        chip.gpio[pin].add_listener(on_change)
+
+    def on_byte(byte: int) -> None:
+        speed_hz, reply = spi.clock_frequency, 0
+        for part in selected:
+            reply |= part.exchange(bytes((byte,)), spi.spi_mode, speed_hz)[0]
+        after(8 / speed_hz, lambda: spi.complete_transmit(reply))
+
+    for pin, part in parts.items():
+        watch(pin, part)
+    spi.on_transmit = on_byte
+
+
+def _wire_i2c(chip: Any, i2c: Any, parts: dict[int, Any]) -> None:
+    """`parts` is by address."""
+    after = _Delay(chip)
+    part: Any = None
+    byte_s = 0.0
+
+    def on_address(address: int, mode: Any) -> None:
+        nonlocal part, byte_s
+        speed_hz = _SYSTEM_HZ / (i2c.scl_low_period + i2c.scl_high_period)
+        byte_s = 9 / speed_hz
+        part = parts.get(address)
+        answers = bool(part and address in part.addresses and part.answers())
+        if answers:
+            part.address(speed_hz, mode == I2CMode.READ)
+        after(byte_s, lambda: i2c.complete_connect(answers))
+
+    def on_write(byte: int) -> None:
+        part.write(bytes((byte,)))
+        after(byte_s, lambda: i2c.complete_write(True))
+
+    def on_read(more: bool) -> None:
+        byte = part.read(1)[0]
+        after(byte_s, lambda: i2c.complete_read(byte))
+
+    i2c.on_connect, i2c.on_write_byte, i2c.on_read_byte = on_address, on_write, on_read
+
+
+def _wire_ready(chip: Any, pin: Any, part: Any) -> None:
+    after = _Delay(chip)
+
+    def wait() -> None:
+        if (due_s := part.next_ready_s()) is None:
+            after(_IDLE_CHECK_S, wait)
+        else:
+            after(due_s - part.now_s(), pulse)
+
+    def pulse() -> None:
+        pin.set_input_value(False)
+        pin.set_input_value(True)
+        wait()
+
+    pin.set_input_value(True)
+    wait()
+
+
+def _wire_i2s(chip: Any, pins: dict[str, int], part: Any, rate_hz: int) -> None:
+    """Bit by bit: the left slot follows one clock after word select falls."""
+    clock, select, data = (chip.gpio[pins[role]] for role in ("sck", "ws", "sd"))
+    low, drive = GPIOPinState.LOW, data.set_input_value
+    bits = level = 0
+    last_s = -1.0
+
+    def on_select(state: Any, before: Any) -> None:
+        nonlocal bits, last_s
+        if state == low:
+            if part.now_s() - last_s > _IDLE_CHECK_S:
+                part.clock(rate_hz)
+            last_s = part.now_s()
+            bits = int.from_bytes(part.slots(1), "big")
+
+    def on_clock(state: Any, before: Any) -> None:
+        nonlocal bits, level
+        if state == low:
+            bits = bits << 1 & 0x1_FFFF_FFFF
+            if level != bits >> 32:
+                level = bits >> 32
+                drive(bool(level))
+
+    clock.add_listener(on_clock)
+    select.add_listener(on_select)
+
+
+def _wire_adc(chip: Any, pin: int, part: Any) -> None:
+    convert = chip.adc.on_adc_read
+
+    def on_read(channel: int) -> None:
+        chip.adc.channel_values[pin - 26] = part.level()
+        convert(channel)
+
+    chip.adc.on_adc_read = on_read
+
+
+def _wire(chip: Any, folder: Path, marker_pin: int, marks: Path) -> None:
+    board = json.loads((folder / "board.json").read_text())
+    sensors = json.loads((folder / "settings.json").read_text())["sensors"]
+    scenario = importlib.import_module("boards.sim.scenario")
+    parts = scenario.make_parts(str(folder), lambda: chip.clock.nanos / 1e9)
+    wirings = {name: board["parts"][name] for name in parts}
+    for bus, pins in board["buses"].items():
+        names = [name for name in parts if wirings[name].get("bus") == bus]
+        if bus.startswith("spi"):
+            _wire_spi(chip, chip.spi[pins["id"]], {wirings[n]["cs"]: parts[n] for n in names})
+        elif bus.startswith("i2c"):
+            _wire_i2c(chip, chip.i2c[pins["id"]], {wirings[n]["address"]: parts[n] for n in names})
+        elif names:
+            _wire_i2s(chip, pins, parts[names[0]], sensors[names[0]]["rate_hz"])
+    for name, wiring in wirings.items():
+        if "drdy" in wiring:
+            _wire_ready(chip, chip.gpio[wiring["drdy"]], parts[name])
+        if "pin" in wiring:
+            _wire_adc(chip, wiring["pin"], parts[name])
+
+    def on_marker(state: Any, before: Any) -> None:
+        if GPIOPinState.HIGH in (state, before):
+            with marks.open("a") as file:
+                print(chip.clock.nanos / 1e9, chip.core.cycles, file=file)
+
+    chip.gpio[marker_pin].add_listener(on_marker)
+
+
+def main() -> None:
+    from ucardio_host.rig import MARKER_PIN, MARKS_FILE, REJECTIONS_FILE
+
+    folder = Path(sys.argv.pop(1))
+    sys.path.insert(0, str(DEVICE_SOURCES))
+
+    def note(condition: object, rule: str) -> None:
+        """An exception would stop the emulator, and the host would wait for it in vain."""
+        if not condition:
+            with (folder / REJECTIONS_FILE).open("a") as file:
+                print(rule, file=file)
+
+    importlib.import_module("boards.sim.part").expect = note  # type: ignore[attr-defined]
+    construct = USBCDC.__init__
+
+    def construct_and_wire(cdc: Any, usb: Any) -> None:
+        construct(cdc, usb)
+        _wire(usb.rp2040, folder, MARKER_PIN, folder / MARKS_FILE)
+
+    USBCDC.__init__ = construct_and_wire
+    runpy.run_module("ucardio_host.engines.quiet_usb", run_name="__main__")
+
+
+if __name__ == "__main__":
+    main()
