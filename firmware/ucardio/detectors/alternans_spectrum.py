@@ -16,7 +16,7 @@ from ucardio.dsp import pulses
 from ucardio.dsp.arith import isqrt
 from ucardio.dsp.sine import SINE
 from ucardio.dsp.vector import accumulate, add_scaled, detrend, dot, norm, settle
-from ucardio.viper import bind, ptr16, ptr32, zeros
+from ucardio.viper import bind, ptr32, zeros
 
 MOST_BEATS = const(32)
 FIRST_MS = const(80)  # after the R peak
@@ -53,14 +53,9 @@ def _ranked(values: ptr32, count: int, rank: int) -> int:
     return found
 
 
-@micropython.viper
-def _modulate(
-    target: ptr16, heights: ptr16, count: int, turns: int, per: int, start: int
-) -> object:
-    """Heights times a sine that makes `turns` in `per` items, from the angle `start`."""
-    for i in range(count):
-        sine = int(SINE[((turns * i << 10) // per + start) & 1023]) - 0x4000
-        target[i] = heights[i] * sine + 0x2000 >> 14
+def _sine_q14(angle: int) -> int:
+    """Of an angle in 1024ths of a turn."""
+    return -SINE[angle & 511] if angle & 512 else SINE[angle & 511]
 
 
 def _own_pulse(text: str) -> "array[int]":
@@ -104,9 +99,10 @@ class Window:
 
     def tune(self, harmonic: int) -> None:
         """To this multiple of half the rate."""
-        turns, per = harmonic * STEP_MS, 2 * self._period_ms
-        _modulate(self._sine, self._heights, self._width, turns, per, 0)
-        _modulate(self._cosine, self._heights, self._width, turns, per, 256)
+        for i in range(self._width):
+            angle = 512 * harmonic * STEP_MS * i // self._period_ms
+            self._sine[i] = self._heights[i] * _sine_q14(angle) + 0x2000 >> 14
+            self._cosine[i] = self._heights[i] * _sine_q14(angle + 256) + 0x2000 >> 14
 
     def ratio_q6(self, lines: "list[array[int]]", count: int, delay: int) -> int:
         """Power on line 0 over the mean power beside it. A projection is under 2**27."""
@@ -204,9 +200,9 @@ class Lines:
         totals, beats = self._totals, self._beats
         turns = index + 1 >> 1
         start = 0 if index & 1 else 256
-        gain_q14 = SINE[512 * turns // beats + 256] - 0x4000
+        gain_q14 = _sine_q14(512 * turns // beats + 256)
         for k in range(beats):
-            sine = SINE[((turns * k << 10) // beats + start) & 1023] - 0x4000
+            sine = _sine_q14((turns * k << 10) // beats + start)
             accumulate(totals, rows[k], COLUMNS, shares[k] * sine // gain_q14)
         settle(totals, self.lines[index], COLUMNS)
 
