@@ -109,7 +109,10 @@ def _check_detectors(part: str, sensor: Settings) -> None:
 
 
 def _with_imports(roots: Iterable[str]) -> dict[str, Path]:
-    """These modules, their packages, and all that they import at their top level."""
+    """These modules, their packages, and all that they import.
+
+    Imports inside functions count only in detectors. The others follow from the settings.
+    """
     sources = compiler.modules()
     needed: dict[str, Path] = {}
     waiting = list(roots)
@@ -119,7 +122,8 @@ def _with_imports(roots: Iterable[str]) -> dict[str, Path]:
         for name in {f"{stem}.py", f"{stem}/__init__.py"} & sources.keys() - needed.keys():
             needed[name] = sources[name]
             waiting.append(module.rpartition(".")[0])
-            for statement in ast.parse(sources[name].read_bytes()).body:
+            tree = ast.parse(sources[name].read_bytes())
+            for statement in ast.walk(tree) if "/detectors/" in name else tree.body:
                 if isinstance(statement, ast.Import):
                     waiting += [alias.name for alias in statement.names]
                 elif isinstance(statement, ast.ImportFrom) and (origin := statement.module):
