@@ -90,6 +90,7 @@ def test_one_side_band_mistakes_sinus_arrhythmia_and_both_do_not(engine):
     # Frequency modulation of index 0.02 * 75 / 15 has side bands of half that.
     lower = one(engine, values, "side_band=lower", "breath_milli_bpm=15000")
     assert lower["factor"] == pytest.approx(0.1, abs=0.005)
+    assert lower["cautions"] == ["timing"]
     assert one(engine, values, "breath_milli_bpm=15000")["factor"] < 0.005
 
 
@@ -204,6 +205,12 @@ def test_a_pulse_that_cannot_be_read_gives_a_reason_and_no_figures(engine, fault
         "end_s": pytest.approx(len(values) / 100, abs=0.1),
         "reason": reason,
     }
+
+
+def test_a_smooth_peak_between_two_samples_is_not_clipped(engine):
+    beat = 2 * np.pi * 80 / 60 * np.arange(3250) / 100
+    pulses = [np.sin(beat + phase) for phase in np.linspace(0, np.pi / 12, 12)]
+    assert {window["verdict"] for window in each(engine, pulses)} == {"measured"}
 
 
 def test_one_ectopic_beat_never_shows_as_variation(engine):

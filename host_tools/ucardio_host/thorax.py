@@ -20,8 +20,8 @@ _BREATHS_BPM = (7, 70)
 _BEATS_BPM = (39, 210)
 _SIGNIFICANT = 4  # times the noise
 _TOGETHER_RAD = np.radians(25)  # arrivals this close belong to one vessel or organ
-_SMALLEST_CLUSTER = 3
 _CENTRAL = 0.35  # of the body's half width
+_DEEP = 0.75  # of its half height; further out lie the electrodes' own artefacts
 
 
 @dataclass(frozen=True)
@@ -108,7 +108,7 @@ def clusters(found: Pulsation) -> list[Mask]:
     Each grows from a pixel that is stronger than its neighbours of like arrival, out to half that
     pixel's strength, which is where a blurred object's edge lies.
     """
-    from scipy.ndimage import binary_dilation, gaussian_filter, label
+    from scipy.ndimage import binary_dilation, binary_erosion, gaussian_filter, label
 
     pulse = gaussian_filter(found.pulse, 0.5)
     strength = abs(pulse)
@@ -125,7 +125,7 @@ def clusters(found: Pulsation) -> list[Mask]:
             continue
         parts, _ = label(free & together & (strength >= strength[seed] / 2))
         cluster = parts == parts[seed]
-        if cluster.sum() >= _SMALLEST_CLUSTER:
+        if binary_erosion(cluster, np.ones((2, 2))).any():  # no speck, nor a seam between organs
             grown.append(cluster)
             free &= ~cluster
     return grown
@@ -138,7 +138,8 @@ def aorta(found: Pulsation, body: Mask) -> Mask | None:
     def central_and_behind(cluster: Mask) -> bool:
         row, column = np.argwhere(cluster).mean(axis=0)
         off_centre = abs(column - columns.mean()) / (np.ptp(columns) / 2 + 0.5)
-        return bool(row > rows.mean() and off_centre < _CENTRAL)
+        behind = (row - rows.mean()) / (np.ptp(rows) / 2 + 0.5)
+        return bool(0 < behind < _DEEP and off_centre < _CENTRAL)
 
     candidates = [cluster for cluster in clusters(found) if central_and_behind(cluster)]
     pulses = np.array([found.pulse[cluster].mean() for cluster in candidates])

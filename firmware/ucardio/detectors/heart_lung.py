@@ -40,6 +40,7 @@ HEART_LUNG = const(0x60)
 _HARMONIC = const(1)  # of the breath, on a side band
 _FAST_BREATHING = const(2)  # near or over half the heart rate
 _DISTURBED = const(4)  # toward an end of the window
+_TIMING = const(8)  # the side band is mostly from changes of rate, not of size
 
 _BANDS = const(0)
 _BREATH_FIRST = const(2)
@@ -284,6 +285,8 @@ class HeartLung(SignalDetector):
             cautions, factor = _DISTURBED, UNKNOWN
         else:
             variation = self._envelope.variation(breath)
+            if 20_000 * side // (cardiac + 1) > variation + 200:
+                cautions = _TIMING
         # A breath's harmonics fall off about as the square of their order.
         order = max(2, (heart - breath // 2) // breath)
         on_side_band = abs(heart - breath - order * breath) < 2 * resolution

@@ -40,20 +40,25 @@ def _survey(ring: ptr16, out: ptr32, at: int, count: int) -> object:
 
 @micropython.viper
 def _cut_off(ring: ptr16, at: int, count: int, rail: int, extent: int) -> bool:
-    """Whether the pulse often rests on a rail, and meets it at a corner both coming and going."""
-    resting = arrivals = departures = 0
+    """Whether the pulse rests on a rail, and meets it at a corner both coming and going.
+
+    A smooth peak can do that for two samples, but not again and again for different times.
+    """
+    visits = arrivals = departures = 0
     recent = 0  # two bits for each of the last four samples: 1 on the rail, 2 far from it
     for i in range(count):
         distance = ring[(at + i) & _MASK] - rail
         if distance < 0:
             distance = 0 - distance
         recent = recent << 2 & 255
-        recent |= 1 if distance <= extent >> 8 else 2 if distance > extent >> 5 else 0
+        recent |= 1 if distance <= extent >> 9 else 2 if distance > extent >> 5 else 0
         if recent & 0b00_11_11_00 == 0b00_01_01_00 and i > 2:
-            resting += 1
+            visits += 1
             arrivals += recent >> 7
             departures += recent >> 1 & 1
-    return resting > count >> 5 and arrivals >= 4 and departures >= 4
+        elif recent >> 2 == 0b10_01_10:
+            visits += 1
+    return arrivals >= 3 and departures >= 3 and visits >= arrivals + 3
 
 
 @micropython.viper

@@ -28,6 +28,7 @@ class Caution(IntFlag):
     HARMONIC = 1  # of the breath, on a side band
     FAST_BREATHING = 2  # near or over half the heart rate
     DISTURBED = 4  # toward an end of the window
+    TIMING = 8  # the side band is mostly from changes of rate, not of size
 
 
 class Reading(NamedTuple):
@@ -182,6 +183,8 @@ class Method:
             factor_e4 = UNKNOWN
         else:
             variation_e4 = envelope.variation_e4(breath)
+            if 20_000 * side // (carrier.amplitude + 1) > variation_e4 + 200:
+                cautions |= Caution.TIMING
         # A breath's harmonics fall off about as the square of their order.
         order = max(2, (heart - breath // 2) // breath)
         on_side_band = abs(heart - breath - order * breath) < 2 * resolution

@@ -22,11 +22,16 @@ def fault(samples: Ints) -> Reason | None:
 
 
 def _cut_off(distance: Ints, extent: int) -> bool:
-    """Whether the pulse often rests on a rail, and meets it at a corner both coming and going."""
-    on_rail, far = distance <= extent // 256, distance > extent // 32
-    resting = on_rail[1:-2] & on_rail[2:-1]
-    arrivals, departures = resting & far[:-3], resting & far[3:]
-    return bool(resting.sum() > len(distance) // 32 and min(arrivals.sum(), departures.sum()) >= 4)
+    """Whether the pulse rests on a rail, and meets it at a corner both coming and going.
+
+    A smooth peak can do that for two samples, but not again and again for different times.
+    """
+    on_rail, far = distance <= extent // 512, distance > extent // 32
+    before, at, after, later = (slice(i, len(distance) - 3 + i) for i in range(4))
+    resting = on_rail[at] & on_rail[after]
+    touches = far[before] & on_rail[at] & far[after]
+    arrivals, departures = (resting & far[before]).sum(), (resting & far[later]).sum()
+    return bool(min(arrivals, departures, resting.sum() + touches.sum() - arrivals) >= 3)
 
 
 def weighted(samples: Ints) -> tuple[Ints, int]:

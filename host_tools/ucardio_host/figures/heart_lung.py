@@ -33,6 +33,8 @@ def _draw(findings: Findings, result: Result) -> Iterator[Plot]:
     by_factor = sorted(measured, key=lambda window: window["factor"])
     longest = max(windows, key=lambda window: round(window["end_s"] - window["start_s"]))
     window = by_factor[len(by_factor) // 2] if measured else longest
+    if not measured and "eit" in result:  # the whole image may show what its region does not
+        window = window | {key: result["eit"][key] for key in ("heart_rate_bpm", "breath_rate_bpm")}
     time_s, values = samples_between(findings, window["start_s"], window["end_s"])
     present = np.isfinite(values[:, 0])
     if present.sum() > 16:
@@ -47,7 +49,7 @@ def _window(time_s: Floats, values: Floats, unit: str | None, window: Result) ->
     figure = new_figure(4.6)
     trace, spectrum = figure.subplots(2, height_ratios=(1, 1.7))
     trace.plot(time_s, values, color=INK, lw=0.8)
-    trace.set(xlabel="time (s)", ylabel=f"pulse ({unit})" if unit else "pulse")
+    trace.set(xlabel="time (s)", ylabel=f"change ({unit})" if unit else "change")
     rate_hz = 1 / (time_s[1] - time_s[0])
     hz, power = periodogram(values, rate_hz, "hann", 8 * len(values), "linear", scaling="spectrum")
     heart, breath = window["heart_rate_bpm"], window["breath_rate_bpm"]
@@ -56,6 +58,7 @@ def _window(time_s: Floats, values: Floats, unit: str | None, window: Result) ->
     top = amplitude.max() or 1
     spectrum.semilogy(bpm, amplitude.clip(min=top / 1e4), color=INK, lw=0.8)
     spectrum.set(xlabel="frequency (a minute)", ylabel="amplitude", ylim=(top / 2000, top * 6))
+    spectrum.yaxis.set_major_formatter("{x:g}")
     marks = [(heart, f"fc {heart:.1f}", RED)] if heart else []
     if breath:
         marks += [(breath, f"fr {breath:.1f}", BLUE)]
@@ -100,8 +103,8 @@ def _course(result: Result) -> Plot:
         legend(axes)
     shade_gaps(variation, result, seconds)
     caption = (
-        "Each point is one window, at its middle. The two lower lines agree when breathing changes "
-        "the size of the beats and not their shape."
+        "Each point is one window, at its middle. The variation comes from the pulse's envelope. "
+        "The factor comes from the side bands, and strays from it when the heart rate changes."
     )
     return Plot("Heart-lung interaction", caption, figure)
 
