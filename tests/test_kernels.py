@@ -90,6 +90,7 @@ except ValueError as error:
     assert "exceeds the buffer" in each_engine.execute(code, tmp_path)
 
 
-def test_an_uncaught_exception_reaches_the_host(each_engine, tmp_path):
-    with pytest.raises(FirmwareError, match="ZeroDivisionError"):
-        each_engine.execute("import micropython; micropython.heap_lock(); 1 // 0", tmp_path)
+@pytest.mark.parametrize("before", ["pass", "import micropython; micropython.heap_lock()"])
+def test_an_uncaught_exception_reaches_the_host(each_engine, tmp_path, before):
+    with pytest.raises(FirmwareError, match=r"ZeroDivisionError|MemoryError"):
+        each_engine.execute(f"{before}; 1 // 0", tmp_path)

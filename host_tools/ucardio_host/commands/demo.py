@@ -1,29 +1,41 @@
+import tempfile
+from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from ucardio_host import analysis
+from ucardio_host import analysis, export, report
 from ucardio_host.commands import EngineOption, print_lines
 from ucardio_host.engines import open_engine
-from ucardio_host.evaluations import beat_times
-from ucardio_host.patient import ecg, rhythm
-from ucardio_host.scoring import match
-from ucardio_host.signals import signals
-from ucardio_host.signals.ecg import ecg_input
+from ucardio_host.errors import UserError
+from ucardio_host.scenes import scenes
 
 
 def demo(
-    seed: Annotated[int, typer.Option(min=0, help="Another patient.")] = 0,
+    only: Annotated[list[str] | None, typer.Option(help="A signal to show; repeatable.")] = None,
+    seed: Annotated[int, typer.Option(min=0, help="Other patients.")] = 0,
     engine: EngineOption = None,
+    page: Annotated[Path, typer.Option("--report", help="The page to write.")] = Path(
+        "ucardio-demo.html"
+    ),
 ) -> None:
-    """Run the firmware on a synthetic patient whose true beats are known."""
-    truth = rhythm.ectopic(120, every=30, seed=seed)
-    prepared = ecg_input(ecg.waveform(truth, 360, seed=seed), 360)
+    """Run the firmware on synthetic patients whose truth is known, and write a report."""
+    shown = list(scenes(seed))
+    known = list(dict.fromkeys(scene.signal for scene in shown))
+    if unknown := set(only or ()) - set(known):
+        raise UserError(f"the demo has no {min(unknown)}: use --only {'|'.join(known)}")
+    export.check_writable(page, report.SIGNATURE, ())
+    sections = []
     with open_engine(engine) as runner:
-        findings = analysis.detect(runner, signals()["ecg"], prepared)
-    result = analysis.describe(findings)
-    score = match(truth.times_s, beat_times(result))
-    verdict = f"{score.hits} of {score.true} beats found, {score.found - score.hits} false"
-    print_lines(
-        [*analysis.summarise(findings, result), ("Truth", verdict), ("Engine", runner.name)]
-    )
+        for scene in (scene for scene in shown if scene.signal in (only or known)):
+            with tempfile.TemporaryDirectory() as folder:
+                signal, prepared, way = scene.record(runner, Path(folder))
+                findings = analysis.detect(runner, signal, prepared)
+            result = analysis.describe(findings)
+            more = [("Truth", scene.judge(result)), ("Through", way)]
+            print(f"== {scene.title}")
+            print_lines(analysis.summarise(findings, result) + more)
+            print(flush=True)
+            sections.append(report.section(scene.title, findings, result, more))
+    report.write(page, sections)
+    print(f"The report is {page}")

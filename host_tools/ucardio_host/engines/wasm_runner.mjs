@@ -41,8 +41,10 @@ import micropython
 try:
     exec(_code)
 finally:
-    if micropython.heap_unlock() < 0:
-        micropython.heap_lock()`);
+    try:
+        bytearray(1)
+    except MemoryError:
+        micropython.heap_unlock()`);
 } catch (error) {
   print(error.message);
   process.exitCode = 1;

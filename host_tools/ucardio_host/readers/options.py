@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from ucardio_host.errors import UserError
 
 MAX_SAMPLES = 400_000_000  # in a channel
-MAX_RATE_HZ = 96_000
+MAX_RATE_HZ = 768_000
 SECONDS_IN = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
 
 
