@@ -11,7 +11,7 @@ SPARE = const(1000)  # intervals that can arrive before the oldest one held is o
 
 
 class IntervalStore:
-    """A ring. Its `held` intervals end just before `end`, and all lie within the limits."""
+    """Interval number k is at `ring[k % size]`, and all lie within the limits."""
 
     def __init__(
         self, keep_intervals: int = 36_000, shortest_ms: int = 300, longest_ms: int = 2000
@@ -25,19 +25,18 @@ class IntervalStore:
             self.ring = array("H", range(size)) if size <= 0x10000 else zeros("H", size)
         except MemoryError:
             raise ValueError(f"{2 * size} bytes of intervals do not fit: lower keep_intervals")
+        self.added = 0  # stays a small integer for eight years at 240 bpm
         bind(self, "add")
-        self.clear()
-
-    def clear(self) -> None:
-        self.end = self.held = 0
-        self.unsaved = 0  # the newest ones; whoever saves them lowers it
 
     def add(self, interval_ms: int) -> bool:
         """Whether it is kept."""
-        if not self.shortest_ms <= interval_ms <= self.longest_ms:
+        if interval_ms < self.shortest_ms or interval_ms > self.longest_ms:
             return False
-        self.ring[self.end] = interval_ms
-        self.end = (self.end + 1) % self.size
-        self.held += self.held < self.capacity
-        self.unsaved += self.unsaved < self.capacity
+        added = self.added
+        self.ring[added % self.size] = interval_ms
+        self.added = added + 1
         return True
+
+    def held(self) -> int:
+        """How many of the latest intervals count."""
+        return min(self.added, self.capacity)

@@ -9,6 +9,7 @@ from ucardio.detectors.base import Detector, require
 from ucardio.detectors.interval_store import SPARE, IntervalStore
 from ucardio.detectors.overlap_count import ISOLATED, MOST, CellCounter
 from ucardio.events import BEAT, INTERVAL_MS, KIND, TIME_MS, TOO_SHORT, UNKNOWN, EventQueue
+from ucardio.viper import bind
 
 # At the last interval counted: reason, intervals, provisional, then (UNKNOWN with a reason)
 # v, u, w, the index's whole part and its billionths, and the resolution in 0.1 ms.
@@ -46,17 +47,18 @@ class Overlap(Detector):
         self._period = require("report_intervals", report_intervals, 100, 1_000_000)
         # Enough to end before the next count is due, and before the ring overwrites this one's.
         self._steps_a_beat = self._counter.most_steps // min(report_intervals, SPARE) + 1
+        bind(self, "take")
         self.reset()
 
     def take(self, event: "array[int]") -> None:
-        if event[KIND] != BEAT or not self._store.add(event[INTERVAL_MS]):
+        store = self._store
+        if event[KIND] != BEAT or not store.add(event[INTERVAL_MS]):
             return
         self._last_ms = event[TIME_MS]
         if self._kind:
             self._work(self._steps_a_beat)
-        self._due -= 1
-        if not self._due:
-            self._due = self._period
+        if store.added >= self._due:
+            self._due = store.added + self._period
             self._start(OVERLAP_RUNNING)
 
     def flush(self) -> None:
@@ -67,13 +69,13 @@ class Overlap(Detector):
     def reset(self, start_ms: int = 0) -> None:
         super().reset(start_ms)
         if self._owns_store:
-            self._store.clear()
+            self._store.added = 0
         self._last_ms = self._counted_ms = start_ms & TIME_MASK
-        self._due = 1 if self._store.held else self._period  # tell at once what was restored
+        self._due = 0 if self._store.added else self._period  # tell at once what was restored
         self._kind = 0  # of the event that the count under way will give
 
     def _start(self, kind: int) -> None:
-        if (held := self._store.held) > self._window_n:
+        if (held := self._store.held()) > self._window_n:
             self._kind, self._counted_ms = kind, self._last_ms
             self._counter.start()
         else:

@@ -97,10 +97,11 @@ def _sweep(
 
 @micropython.viper
 def _resolution_tenths(table: ptr16, length: int) -> int:
-    """The mean step between the lengths that occur, each weighted by its rarer end; or -1."""
+    """The mean step between the lengths that occur, weighted by its rarer end's repeats; or -1."""
     steps = weights = last = last_count = 0
     for i in range(length):
-        if count := table[i]:
+        if table[i]:
+            count = table[i] - 1
             weight = count if count < last_count else last_count
             steps += weight * (i - last)
             weights += weight
@@ -187,8 +188,8 @@ class CellCounter:
     def start(self) -> None:
         """On what the store holds now, which must fill a window."""
         store, state = self._store, self.state
-        self.points = store.held - state[_SPAN] + 1
-        self._oldest = (store.end - store.held) % store.size
+        self.points = store.held() - state[_SPAN] + 1
+        self._oldest = (store.added - store.held()) % store.size
         self._first_sum = _sum(store.ring, self._oldest, state[_SPAN], store.size)
         state[ISOLATED] = state[MOST] = state[_FIRST_ROW] = 0
         state[_END_ROW] = state[_ROWS]

@@ -34,14 +34,15 @@ class IntervalLog:
         self._file: Any = None
         self._files: list[list[int]] = []  # number and intervals, oldest first
         self._intact = False  # whether the last file can be appended to
-        self._retry_end = -1
         try:
             names = os.listdir(folder)
         except OSError:
             names = []
         for number in sorted(int(n[:-4]) for n in names if n[-4:] == _SUFFIX and n[:-4].isdigit()):
             self._load(number)
-        store.unsaved = 0
+        self._saved = store.added
+        self._batch = min(_RECORD, store.capacity)
+        self._due = store.added + self._batch
 
     @staticmethod
     def for_settings(settings: "dict[str, Any]", folder: str = "intervals") -> "IntervalLog":
@@ -52,16 +53,12 @@ class IntervalLog:
 
     def poll(self) -> None:
         """Save one record if one is full. After a failure, wait for as many intervals again."""
-        store = self.store
-        due = min(_RECORD, store.capacity)
-        if store.unsaved >= due and (
-            self._retry_end < 0 or (store.end - self._retry_end) % store.size >= due
-        ):
-            self._retry_end = -1 if self._save() else store.end
+        if self.store.added >= self._due:
+            self._due = (self._saved if self._save() else self.store.added) + self._batch
 
     def close(self) -> None:
         """Save all that is left."""
-        while self.store.unsaved and self._save():
+        while self._saved < self.store.added and self._save():
             pass
         self._close_file()
 
@@ -102,8 +99,9 @@ class IntervalLog:
     def _save(self) -> bool:
         """Append the oldest unsaved intervals as one record."""
         store, record = self.store, self._record
-        record[0] = count = min(store.unsaved, _RECORD)
-        ring, size, first = store.ring, store.size, store.end - store.unsaved
+        ring, size = store.ring, store.size
+        first = max(self._saved, store.added - store.capacity)
+        record[0] = count = min(store.added - first, _RECORD)
         for i in range(count):
             record[i + 1] = ring[(first + i) % size]
         record[count + 1] = self._checksum(count)
@@ -119,7 +117,7 @@ class IntervalLog:
                 raise OSError
             self._file.flush()
             self._files[-1][1] += count
-            store.unsaved -= count
+            self._saved = first + count
             return True
         except OSError:
             self.failures += 1

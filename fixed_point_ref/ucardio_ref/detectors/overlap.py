@@ -83,9 +83,9 @@ def _count(intervals: Ints, n: int, cell_ms: int) -> Count:
 
 
 def _resolution(intervals: Ints) -> int:
-    """In 0.1 ms: the mean step between the lengths that occur, each weighted by its rarer end."""
+    """In 0.1 ms: the mean step between lengths that occur, weighted by its rarer end's repeats."""
     lengths, counts = np.unique(intervals, return_counts=True)
-    weights = np.minimum(counts[:-1], counts[1:]).clip(max=0x3FFF)
+    weights = np.minimum(counts[:-1], counts[1:]).clip(max=0x3FFF) - 1
     if not (total := int(weights.sum())):
         return UNKNOWN
     return (10 * int(weights @ np.diff(lengths)) + total // 2) // total

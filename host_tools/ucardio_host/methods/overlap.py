@@ -1,15 +1,21 @@
 """The day-long overlap index."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
 from ucardio_host.methods import Case, Findings, Lines, Method, Result, reason_name, scaled
 from ucardio_host.patient import rhythm
 from ucardio_host.patient.scattered import scattered
+from ucardio_host.settings import defaults
 from ucardio_host.signals.rr import rr_input
 from ucardio_ref.detectors.overlap import OVERLAP_FINAL, OVERLAP_RUNNING, SETTLED_INTERVALS, Count
 from ucardio_ref.events import UNKNOWN, Event, Reason
+
+
+def settings_of(findings: Findings) -> dict[str, Any]:
+    return defaults("overlap") | dict(findings.detectors["overlap"])
 
 
 def _counts(event: Event) -> Result:
@@ -60,8 +66,9 @@ def _cases() -> Iterator[Case]:
 
 def _bench(slow: bool) -> Case:
     """Filling the store, and one count of it at its most costly."""
-    source = rr_input(scattered(37_000).astype(np.float64)).source
-    return Case("overlap", source, {"intervals": {}, "overlap": {"report_intervals": 36_000}}, 1)
+    count = 3000 if slow else 36_000
+    source = rr_input(scattered(count + count // 40).astype(np.float64)).source
+    return Case("overlap", source, {"intervals": {}, "overlap": {"report_intervals": count}}, 1)
 
 
 METHOD = Method("overlap", 5, ("ecg", "rr"), _describe, _summarise, _cases, _bench)
