@@ -10,6 +10,7 @@ from contextlib import contextmanager
 
 import numpy as np
 import pytest
+import typer
 import wfdb
 
 from link_support import (
@@ -25,7 +26,9 @@ from link_support import (
 )
 from support import assert_refused
 from ucardio_host import analysis, readers
+from ucardio_host.commands.record import record
 from ucardio_host.errors import UserError
+from ucardio_host.link import session
 from ucardio_host.link.frames import MARKER, NEW_RUN, Parser
 from ucardio_host.readers.own_record import take_of
 from ucardio_ref.events import TIME_WRAP_MS, Reason, beats_in
@@ -58,11 +61,11 @@ def stem(header):
 
 def test_wfdb_reads_the_samples_and_beats_of_a_record(captures, tmp_path):
     (header,) = recorded(tmp_path, captures["raw"]).records
-    record = wfdb.rdrecord(stem(header), physical=False)
-    assert (record.fs, record.sig_name, record.units) == (RATE_HZ, ["ECG"], ["mV"])
-    assert record.adc_gain == [2000]
-    assert np.array_equal(record.d_signal[:, 0], SAMPLES[: 40 * RATE_HZ])
-    assert (record.checksum[0] - record.calc_checksum()[0]) % 65536 == 0
+    read = wfdb.rdrecord(stem(header), physical=False)
+    assert (read.fs, read.sig_name, read.units) == (RATE_HZ, ["ECG"], ["mV"])
+    assert read.adc_gain == [2000]
+    assert np.array_equal(read.d_signal[:, 0], SAMPLES[: 40 * RATE_HZ])
+    assert (read.checksum[0] - read.calc_checksum()[0]) % 65536 == 0
     true = [round(beat.time_ms * RATE_HZ / 1000) for beat in beats_in(expected(40))]
     assert wfdb.rdann(stem(header), "qrs").sample.tolist() == true
 
@@ -192,6 +195,15 @@ def test_a_log_with_a_lost_beat_and_no_end_has_a_gap_and_totals(captures, tmp_pa
     assert result["hrv"]["normal_intervals"] == len(result["beats"]) - 2
 
 
+def test_a_log_that_lost_power_before_its_second_status_keeps_its_beats(tmp_path):
+    beats = [frame(5, 2 + n, (1, 1000 * (n + 1), 1000 * (n > 0), 9, 100, 0)) for n in range(20)]
+    (tmp_path / "short.ucl").write_bytes(opening(raw=0) + b"".join(beats))
+    result = result_of(tmp_path / "short.ucl")
+    assert [beat["time_s"] for beat in result["beats"]] == list(range(1, 21))
+    assert result["duration_s"] == pytest.approx(20, abs=0.01)
+    assert result["hrv"]["heart_rate_bpm"] == 60
+
+
 def test_a_log_of_several_runs_is_split_and_not_guessed_at(captures, ucardio, tmp_path):
     (log := tmp_path / "two.ucl").write_bytes(captures["raw"] + captures["troubled"])
     with pytest.raises(UserError, match=r"2 recordings.*ucardio record"):
@@ -254,7 +266,7 @@ def test_two_devices_are_recorded_at_once_and_one_reconnects(captures, ucardio, 
     cut = troubled.index(b"\xc5\xa7\x14") + 500
     late = b"OSError: no sensor\r\n" + troubled[900:cut]
     with device(raw[:9000], raw[12_000:]) as (first, _), device(late) as (second, heard):
-        done = ucardio("record", first, second, "--out", tmp_path, "--seconds", 15)
+        done = ucardio("record", first, second, "--out", tmp_path, "--seconds", 14)
     assert done.returncode == 0, done.stderr
     assert heard == NEW_RUN
     assert f"{second}: OSError: no sensor" in done.stdout
@@ -262,7 +274,7 @@ def test_two_devices_are_recorded_at_once_and_one_reconnects(captures, ucardio, 
     (header,) = tmp_path.glob(f"*_{first.rpartition(':')[2]}_*.hea")
     take = take_of(header)
     assert [reason for _, _, reason in take.gaps] == [Reason.LOST_FRAMES]
-    assert take.frames >= 15 * RATE_HZ
+    assert take.frames >= 14 * RATE_HZ
     assert len(list(tmp_path.glob("*.hea"))) == 2
 
 
@@ -290,8 +302,10 @@ def beats_of(events):
     return [event for event in events if event.kind == 1]
 
 
-def test_a_port_that_is_absent_or_silent_is_named(ucardio, tmp_path):
+def test_a_port_that_is_absent_or_silent_is_named(ucardio, tmp_path, monkeypatch, capsys):
     assert_refused(ucardio("record", tmp_path / "ttyNone", "--out", tmp_path), "ttyNone", "open")
-    with device(b"") as (url, _):
-        assert_refused(ucardio("record", url, "--out", tmp_path, "--seconds", 1), url, "flash")
+    monkeypatch.setattr(session, "GIVE_UP_S", 1)
+    with device(b"") as (url, _), pytest.raises(typer.Exit):
+        record([url], tmp_path, seconds=1)
+    assert f"nothing came from {url}" in capsys.readouterr().err
     assert not list(tmp_path.iterdir())

@@ -17,6 +17,7 @@ from ucardio_host.installer import sha256
 _CHUNK_BYTES = 1024
 _NAMES_A_CALL = 16
 _WATCHDOG_MS = 8000
+_WATCHDOG_EXCUSE = "skip_watchdog"  # left by Ctrl-C, for the start after it
 _PATIENCE_S = 60  # for one call: hashing a log is slow
 
 _HELPERS = """
@@ -59,9 +60,9 @@ class Device:
             self.settings: dict[str, Any] = dict(json.loads(self._read_now(SETTINGS_FILE)))
         except (TransportExecError, TypeError, ValueError):
             self.settings = {}
-        # Once started, a watchdog cannot be stopped, and would reset the board in mid-copy.
+        # Only an rp2 stops its watchdog on Ctrl-C. Another would be reset in mid-copy.
         self._watched = False
-        if self.settings.get("watchdog_ms"):
+        if self.settings.get("watchdog_ms") and self.ask("sys.platform") != "rp2":
             with suppress(TransportExecError):
                 transport.exec(f"import machine; _feed = machine.WDT(timeout={_WATCHDOG_MS}).feed")
                 self._watched = True
@@ -110,6 +111,8 @@ class Device:
     def restart(self) -> None:
         """Run main.py. A soft reset keeps the port open, but only a hard one stops a watchdog."""
         transport = self._transport
+        if self._watched and self.ask(f"_exists({_WATCHDOG_EXCUSE!r})"):
+            self.remove(_WATCHDOG_EXCUSE)
         transport.exec("if hasattr(os, 'sync'): os.sync()")
         if self._watched:
             transport.exec_raw_no_follow("import time; time.sleep_ms(100); machine.reset()")

@@ -139,6 +139,7 @@ class Link:
         self.frame = blank(HEADER_BYTES + 2 * _VALUES_A_FRAME)
         self.run = random.getrandbits(16)  # tells one boot from the next
         self._board = board
+        self._begun = False
         self._streams: list[Stream] = []
         bind(self, "poll")
 
@@ -164,6 +165,10 @@ class Link:
 
     def begin(self, start_ms: int = 0) -> None:
         """Begin a run. Every pipeline must be `reset(start_ms)` along with it."""
+        if self._begun:
+            for outlet in self.outlets:
+                self._announce(outlet)  # where the last run ended
+        self._begun = True
         self.run = (self.run + 1) & 0xFFFF
         for stream in self._streams:
             stream.begin(start_ms)

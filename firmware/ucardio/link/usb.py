@@ -6,6 +6,7 @@ import sys
 from micropython import const
 
 from ucardio.link.frames import Outlet
+from ucardio.viper import bind
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -39,6 +40,7 @@ class Usb(Outlet):
         self._input = input
         self._readable = _poller(input, select.POLLIN)
         self._byte = bytearray(1)
+        bind(self, "_send")
         self._patience_ms = _PATIENCE_MS
         self._held_ms = self._unheard_ms = self._pause_ms = 0
 
@@ -68,20 +70,23 @@ class Usb(Outlet):
             for i in range(oldest + waiting, oldest + _PACKET):
                 ring[i] = 0
             waiting = _PACKET
+        writable, write, mask = self._writable, self._write, self._mask
+        patience_ms = self._patience_ms
         while waiting >= _PACKET:
-            for _ in self._writable(self._patience_ms):
+            for _ in writable(patience_ms):
                 break
             else:
-                self._patience_ms = 0
+                patience_ms = 0
                 break
-            self._patience_ms = _PATIENCE_MS
-            written = self._write(ring, oldest, _PACKET)
-            oldest = (oldest + _PACKET) & self._mask
+            patience_ms = _PATIENCE_MS
+            written = write(ring, oldest, _PACKET)
+            oldest = (oldest + _PACKET) & mask
             waiting -= _PACKET
             if written != _PACKET:
                 self._pause_ms = _PAUSE_MS
                 break
         self._oldest, self._waiting, self._held_ms = oldest, waiting, 0
+        self._patience_ms = patience_ms
 
 
 def _poller(stream: "Any", condition: int) -> "Any":

@@ -52,6 +52,7 @@ class Stream:
     sink: Sink | None = None
     first_frame: int = 0  # of the take
     position: int = 0  # of the next frame
+    ahead: int = 0  # frames by which events have lengthened a take that has no samples
     statuses: int = 0
     beats: int = 0
     gap_reason: int = 0
@@ -155,6 +156,10 @@ class Receiver:
         stream = self.streams.get(frame.stream)
         if not (stream and stream.sink and message and message.position):
             return False
+        if frame.type == Type.STATUS and stream.status:
+            status = _Status(*message.words)
+            if (status.start_ms, status.raw) != (stream.status.start_ms, stream.status.raw):
+                return True
         return stream.frames_at(message.position) < stream.position
 
     def _receive(self, frame: Frame, message: _Message | None) -> None:
@@ -210,11 +215,15 @@ class Receiver:
             if stream.sink:
                 stream.sink.close()
             stream.first_frame = stream.position = position
+            stream.ahead = 0
             stream.sink = self._open_sink(
                 Opening(description, bool(status.raw), position, stream.now_ms)
             )
         elif skipped:
-            stream.sink.gap(skipped, Reason.LOST_FRAMES if status.raw else None)
+            stream.sink.gap(
+                max(0, skipped - stream.ahead), Reason.LOST_FRAMES if status.raw else None
+            )
+            stream.ahead = max(0, stream.ahead - skipped)
             stream.position = position
 
 
@@ -255,6 +264,10 @@ def _apply(stream: Stream, message: _Message) -> None:
         kind, time_ms, *values = message.words
         ahead_ms = (time_ms - stream.now_ms + TIME_WRAP_MS // 2) % TIME_WRAP_MS - TIME_WRAP_MS // 2
         event = Event(kind, stream.now_ms + ahead_ms, tuple(values))
+        ahead = ahead_ms * stream.description.rate_mhz // 1_000_000 + 1
+        if stream.status and not stream.status.raw and ahead > stream.ahead:
+            stream.sink.gap(ahead - stream.ahead, None)
+            stream.ahead = ahead
         stream.sink.event(event)
         stream.results[kind] = event
         if kind == UNREADABLE:

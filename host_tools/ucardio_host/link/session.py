@@ -19,7 +19,7 @@ from ucardio_host.link.recorder import Recorder
 _REFRESH_S = 0.1
 _LOGGED_EVERY_S = 10  # when the output is not a terminal
 _SILENT_S = 5
-_GIVE_UP_S = 30
+GIVE_UP_S = 30
 _COLUMNS = ("port", "sensor", "time", "bpm", "quality", "state", "lost frames")
 
 
@@ -52,7 +52,7 @@ def _watch(listeners: list[Listener], seconds: float | None) -> None:
         with listener.lock:
             enough = listener.recorder.seconds >= seconds
         late = time.monotonic() - began_s >= seconds
-        return enough or (late and listener.silent_s >= min(seconds, _GIVE_UP_S))
+        return enough or (late and listener.silent_s >= GIVE_UP_S)
 
     with Live(console=console, auto_refresh=False) as live:
         while True:

@@ -12,6 +12,7 @@ from ucardio_host.link.takes import Description, Opening, Take
 from ucardio_host.recording import Recording
 from ucardio_ref.events import WIDTH, Event, Reason
 
+_SNIFFED_BYTES = 16_384
 _SUFFIXES = (".hea", ".dat", ".qrs", JOURNAL_SUFFIX)
 
 
@@ -24,7 +25,7 @@ def recognises(path: Path) -> bool:
     if not (journal.is_file() and _file(path, ".hea").is_file()):
         return False
     with journal.open("rb") as file:
-        return b'"ucardio"' in file.read(64).replace(b"\0", b"")
+        return b'"ucardio"' in file.read(_SNIFFED_BYTES).replace(b"\0", b"")
 
 
 def read(path: Path) -> Recording:
@@ -58,7 +59,7 @@ def _read_journal(path: Path) -> Take:
     number = 1
     try:
         head = json.loads(lines[0])
-        if head["ucardio"] != JOURNAL_VERSION:
+        if int(head["ucardio"]) != JOURNAL_VERSION:
             raise UserError(f"{path} is of version {head['ucardio']}: update ucardio to read it")
         description = Description.parse(head["description"])
         take = Take(
@@ -68,7 +69,7 @@ def _read_journal(path: Path) -> Take:
             cut_short = number == len(lines) and not line.rstrip().endswith("}")
             if line.strip() and not cut_short:
                 _add_entry(take, json.loads(line))
-    except (ValueError, KeyError, TypeError) as error:
+    except (ValueError, KeyError, TypeError, OverflowError) as error:
         raise UserError(
             f"line {number} of {path} is damaged: restore the file, "
             "or move it away to read the record as plain WFDB"
