@@ -17,7 +17,6 @@ from ucardio_host.engines.emulator import running_pico
 from ucardio_host.engines.port import connect
 from ucardio_host.errors import UserError
 from ucardio_host.flasher import check_runtime
-from ucardio_host.methods import methods
 from ucardio_host.readers.own_log import takes_in
 from ucardio_host.remote import stopped
 
@@ -46,11 +45,10 @@ def test_every_board_builds_all_its_parts_for_its_architecture(name, tmp_path):
     modules = {}
     for part in board["parts"]:
         chain = rules()["CHAINS"][rules()["PARTS"][part][0][0]]
-        if chain[0] in methods():
-            sensor = {"detectors": {detector: {} for detector in chain if detector in methods()}}
-            settings = {"sensors": {part: sensor}, "bluetooth": board["bluetooth"]}
-            modules |= configure(name, settings | {"log": part != "microphone"}).modules()
-    install(tmp_path := tmp_path / "board", settings, name)
+        sensor = {"detectors": {detector: {} for detector in chain}}
+        settings = {"bluetooth": board["bluetooth"], "log": part != "microphone"}
+        modules |= configure(name, {"sensors": {part: sensor}, **settings}).modules()
+    install(tmp_path, board=name)
     for module, source in modules.items():
         compiler.compile_module(source, module, board["architecture"], tmp_path / "lib")
     numbers = {path.read_bytes()[2] >> 2 & 15 for path in tmp_path.rglob("*.mpy")}
