@@ -148,3 +148,13 @@ NATURAL = ecg.source(rhythm.ectopic(25, every=4), 360).stretches[0].samples
 @given(hostile_sources(NATURAL, [100_000, 199_800, 250_000, 360_000, 1_000_000]), block_sizes)
 def test_hostile_input_is_bit_exact(each_engine, source, blocks):
     assert_conforms(each_engine, source, {"ecg": {}, "hrv": {"report_s": 2}}, blocks)
+
+
+@pytest.mark.parametrize("t_wave_mv", [0.4, 0.8])
+def test_a_gap_at_any_moment_gives_no_false_beat(engine, t_wave_mv):
+    truth = rhythm.normal(300)
+    values = ecg.waveform(truth, 360, t_wave_mv)
+    for start in range(3000, len(values) - 3000, 1511):
+        values[start : start + 100] = np.nan
+    found = match(truth.times_s, beat_times(find(engine, values)))
+    assert found.found == found.hits > 0.85 * found.true

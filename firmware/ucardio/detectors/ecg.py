@@ -156,8 +156,9 @@ class Ecg(SignalDetector):
         stale = self._since_convincing_ms > _STALE_MS
         if since_beat < _REFRACTORY_MS:
             return _IGNORE
+        silence = self._silence_ms  # since a beat, or since a gap that may have hidden one
         blunt = 2 * peak.sharpness < self._last_sharpness and (
-            since_beat < 360 or (since_beat < 520 and 16 * since_beat < 7 * self._period_ms)
+            silence < 360 or (silence < 520 and 16 * silence < 7 * self._period_ms)
         )
         faint = 8 * height < level or (4 * height < 5 * self._noise and 2 * height < level)
         if faint and not stale:

@@ -65,7 +65,8 @@ def _read(
     verdicts = []
     for i, peak in enumerate(peaks):
         report_silence(peak.time_ms)
-        verdict = heart.judge(peak, peaks[i + 1 : bisect_left(times, peak.time_ms + LEARNING_MS)])
+        following = peaks[i + 1 : bisect_left(times, peak.time_ms + LEARNING_MS)]
+        verdict = heart.judge(peak, following, peak.time_ms - silent_from)
         verdicts.append(verdict)
         if verdict >= Verdict.ACCEPT:
             marks.append(heart.accept(peak, verdict))
@@ -116,12 +117,12 @@ class Heart:
         unlikeness_q8 = 256 - min(max(self.likeness(peak), 0), 256) ** 2 // 256
         return peak.height * (256 - doubt_q8 * unlikeness_q8 // 256) // 256
 
-    def judge(self, peak: Peak, following: list[Peak]) -> Verdict:
+    def judge(self, peak: Peak, following: list[Peak], silence_ms: int) -> Verdict:
         since_beat = peak.time_ms - self.last_beat_ms
         since_convincing = peak.time_ms - self.last_convincing_ms
         stale = since_convincing > STALE_MS
         t_wave_ms = max(360, min(520, self.period_ms * 7 / 16))
-        blunt = since_beat < t_wave_ms and peak.sharpness < self.last_sharpness / 2
+        blunt = silence_ms < t_wave_ms and peak.sharpness < self.last_sharpness / 2
         faint = peak.height < max(self.level / 8, min(1.25 * self.noise, self.level / 2))
         if since_beat < REFRACTORY_MS:
             return Verdict.IGNORE
