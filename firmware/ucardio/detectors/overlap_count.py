@@ -19,22 +19,20 @@ _SLICE = const(2048)  # points
 _MANY = const(0x3FFF)  # where the first pass stops counting
 
 # Slots of the state: the plane,
-_RING_SIZE = const(0)
-_SPAN = const(1)  # intervals in a window, n + 1
-_ROW_SIZE = const(2)  # a cell's height and width, in sums
-_COLUMN_SIZE = const(3)
-_LOWEST_ROW = const(4)
-_ROWS = const(5)
-_WIDTH = const(6)  # the most cells that one row can span
-_SHORTEST_MS = const(7)
+_SPAN = const(0)  # intervals in a window, n + 1
+_ROW_SIZE = const(1)  # a cell's height and width, in sums
+_COLUMN_SIZE = const(2)
+_LOWEST_ROW = const(3)
+_ROWS = const(4)
+_WIDTH = const(5)  # the most cells that one row can span
+_SHORTEST_MS = const(6)
 # the pass,
-_AT = const(8)  # the window's first interval
-_SUM = const(9)
-_FIRST_ROW = const(10)  # of the band
-_END_ROW = const(11)
+_SURVEY = const(7)  # 1 in the first
+_FIRST_ROW = const(8)  # of the band
+_END_ROW = const(9)
 # and the result
-ISOLATED = const(12)
-MOST = const(13)
+ISOLATED = const(10)
+MOST = const(11)
 
 
 @micropython.viper
@@ -55,20 +53,20 @@ def _sum(ring: ptr16, at: int, count: int, size: int) -> int:
 
 @micropython.viper
 def _sweep(
-    ring: ptr16, points: int, rows: ptr16, table: ptr16, queue: ptr16, state: ptr32, survey: int
-) -> object:
-    """Move the window on. In the `survey`, `table` counts the intervals of each length."""
-    at = state[_AT]
-    total = state[_SUM]
-    size = state[_RING_SIZE]
-    ahead = (at + state[_SPAN]) % size
+    ring: ptr16, at: int, total: int, end: int, ahead: int,
+    rows: ptr16, table: ptr16, queue: ptr16, state: ptr32,
+) -> int:  # fmt: skip
+    """Move the window's first interval from `at` to `end`, and return the window's new sum.
+
+    The interval that joins lies `ahead` of the one that leaves. In the survey, `table` counts the
+    intervals of each length.
+    """
     low = (state[_LOWEST_ROW] + state[_FIRST_ROW]) * state[_ROW_SIZE]
     high = (state[_LOWEST_ROW] + state[_END_ROW]) * state[_ROW_SIZE]
-    while points:
-        points -= 1
+    while at < end:
         if total >= low and total < high:
             row = total // state[_ROW_SIZE] - state[_LOWEST_ROW]
-            if survey:
+            if state[_SURVEY]:
                 if rows[row] < _MANY:
                     rows[row] += 1
                 cell = ring[at] - state[_SHORTEST_MS]
@@ -84,15 +82,9 @@ def _sweep(
                 else:  # only a store that is large enough has these high halves
                     table[cell] = 0
                     table[cell + state[_WIDTH]] += 1
-        total += ring[ahead] - ring[at]
+        total += ring[at + ahead] - ring[at]
         at += 1
-        if at == size:
-            at = 0
-        ahead += 1
-        if ahead == size:
-            ahead = 0
-    state[_AT] = at
-    state[_SUM] = total
+    return total
 
 
 @micropython.viper
@@ -134,7 +126,9 @@ def _tally(table: ptr16, queue: ptr16, rows: ptr16, state: ptr32, high_halves: i
     """Add a band's cells to the result: the first row's, then each queued row's."""
     isolated = state[ISOLATED]
     most = state[MOST]
-    for cell in range(state[_WIDTH]):
+    cell = state[_WIDTH]
+    while cell:
+        cell -= 1
         count = table[cell]
         table[cell] = 0
         if high_halves:
@@ -178,12 +172,12 @@ class CellCounter:
         self._rows = zeros("H", rows)
         self._queue = zeros("H", _QUEUE)
         self.state = state = zeros("i", MOST + 1)
-        state[_RING_SIZE], state[_SPAN], state[_WIDTH] = store.size, span, width
+        state[_SPAN], state[_WIDTH] = span, width
         state[_ROW_SIZE], state[_COLUMN_SIZE] = span * cell_ms, window_n * cell_ms
         state[_LOWEST_ROW], state[_ROWS], state[_SHORTEST_MS] = lowest, rows, store.shortest_ms
-        self.most_steps = (store.capacity // _QUEUE + 2) * (store.capacity // _SLICE + 1)
-        self.points = self.resolution_tenths = self._oldest = self._first_sum = self._left = 0
-        self._survey = 0
+        self.most_steps = (store.capacity // _QUEUE + 2) * (store.capacity // _SLICE + 3)
+        self.points = self.resolution_tenths = self._oldest = self._left = 0
+        self._first_sum = self._total = 0
 
     def start(self) -> None:
         """On what the store holds now, which must fill a window."""
@@ -194,19 +188,24 @@ class CellCounter:
         state[ISOLATED] = state[MOST] = state[_FIRST_ROW] = 0
         state[_END_ROW] = state[_ROWS]
         _clear(self._rows, state[_ROWS])
-        self._survey = 1
+        state[_SURVEY] = 1
         self._begin_pass()
 
     def step(self) -> bool:
         state, rows, table = self.state, self._rows, self._table
-        points = min(self._left, _SLICE)
-        _sweep(self._store.ring, points, rows, table, self._queue, state, self._survey)
+        ring, size = self._store.ring, self._store.size
+        at = (self._oldest + self.points - self._left) % size
+        joining = (at + state[_SPAN]) % size
+        points = min(self._left, _SLICE, size - at, size - joining)  # neither end may wrap
+        self._total = _sweep(
+            ring, at, self._total, at + points, joining - at, rows, table, self._queue, state
+        )
         self._left -= points
         if self._left:
             return True
-        if self._survey:
+        if state[_SURVEY]:
             self.resolution_tenths = _resolution_tenths(table, self._table_size)
-            self._survey = state[_END_ROW] = 0
+            state[_SURVEY] = state[_END_ROW] = 0
         else:
             _tally(table, self._queue, rows, state, self._high_halves)
         self._begin_pass()
@@ -214,5 +213,4 @@ class CellCounter:
 
     def _begin_pass(self) -> None:
         _clear(self._table, self._table_size)
-        self.state[_AT], self.state[_SUM] = self._oldest, self._first_sum
-        self._left = self.points
+        self._total, self._left = self._first_sum, self.points
