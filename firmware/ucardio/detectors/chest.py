@@ -7,14 +7,18 @@ A beat is reported 2.7 to 3.4 s after it. Learning takes 11 s, and then those be
 
 from array import array
 
+from micropython import const
+
 from ucardio.detectors.base import SignalDetector, choose, require
-from ucardio.detectors.chest_motion import PAGE, RATE_HZ, Motion
+from ucardio.detectors.chest_motion import PAGE, RUN_OUT, Motion
 from ucardio.events import BEAT_WIDTH, MISSING, EventQueue
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from ucardio.detectors.chest_timing import EcgChannel, Timing
     from ucardio.detectors.chest_tracking import Tracker
+
+_RATE_HZ = const(100)
 
 
 class Chest(SignalDetector):
@@ -44,8 +48,8 @@ class Chest(SignalDetector):
 
         channels = axes + (intervals == "ecg")
         # At a gap the queue takes all the beats of a lesson at once.
-        super().__init__(rate_mhz, RATE_HZ, PAGE, EventQueue(48, BEAT_WIDTH), channels)
-        self._motion = motion = Motion(axes, channels, chosen, measure, micro_g_a_count)
+        super().__init__(rate_mhz, _RATE_HZ, PAGE, EventQueue(44, BEAT_WIDTH), channels)
+        self._motion = motion = Motion(axes, chosen, measure, micro_g_a_count)
         self._timing: Timing | None = None
         self._lead: EcgChannel | None = None
         if intervals == "chest":  # a board loads only the half that it uses
@@ -84,25 +88,26 @@ class Chest(SignalDetector):
     def reset(self, start_ms: int = 0) -> None:
         super().reset(start_ms)
         self._beats.reset()
-        self._primed = False
         if self._lead:
             self._lead.ecg.reset(start_ms)
 
     def _begin(self, time_ms: int) -> None:
-        self._primed = False
+        self._last = -1  # the sample that starts the last frame of the batch
         self._beats.begin(time_ms)
 
     def _process(self, samples: "array[int]", count: int) -> None:
-        if not self._primed:
-            self._primed = True
-            self._motion.begin(samples)
-        self._motion.append(samples, count, self.probe)
+        motion = self._motion
+        if self._last < 0:  # as if the first frame had always been there: gravity makes no step
+            motion.head = -2 * PAGE
+            motion.append(samples, 2 * PAGE, 0, 0)
+        motion.append(samples, count, 0, self._channels)
+        self._last = (count - 1) * self._channels
         self._beats.advance(count, self.probe)
 
     def _end(self) -> None:
         self._beats.catch_up(self.probe)
-        if self._primed:
-            self._motion.run_out(self._batch, self.probe)
+        if self._last >= 0:  # until every real frame has its shape
+            self._motion.append(self._batch, RUN_OUT, self._last, 0)
         self._beats.end(self.probe)
 
     def _lose(self, time_ms: int, reason: int) -> None:

@@ -58,7 +58,9 @@ class Learner:
             motion.energy(start - _BURST // 2, _BURST, PAGE)
             top = _largest(motion.values, PAGE)
             places[i] = start + top
-            scores[i] = 0 if motion.swaying(start + top) else motion.values[top]
+            scores[i] = motion.values[top]
+            if motion.swaying(start + top - PAGE):
+                scores[i] = 0
         found = 0
         while found < _BURSTS and cells > 0:
             i = _largest(scores, cells)
@@ -83,7 +85,7 @@ class Learner:
             scores[i] = 0
             if i != self._tried:
                 first = self._bursts[i] - LEAD - _SLIDE
-                motion.match(self._seed, first, 2 * _SLIDE + 1, values, 0)
+                motion.match(self._seed, first, 2 * _SLIDE + 1)
                 top = _largest(values, 2 * _SLIDE + 1)
                 places[i] = first + top
                 scores[i] = values[top]

@@ -27,7 +27,6 @@ if TYPE_CHECKING:
     from ucardio.detectors.base import Probe
 
 _OPENING = const(8)  # frames from an R peak to the middle of its vibration
-_SWAY_DELAY = const(12)
 _WAITING = const(12)  # events; one waits 0.9 s at most, unless the accelerometer falls behind
 _BLOCK = const(64)
 
@@ -60,7 +59,7 @@ class Timing:
     def advance(self, frames: int, probe: "Probe | None") -> None:
         self._head = self._motion.head
         self._head_ms = (self._head_ms + FRAME_MS * frames) & TIME_MASK
-        self._frames = min(self._frames + frames, RING - RUN_OUT)
+        self._frames = min(self._frames + frames, RING - RUN_OUT - PAGE)
         self._release()
 
     def catch_up(self, probe: "Probe | None") -> None:
@@ -80,14 +79,14 @@ class Timing:
             amplitude = 0
             if event[KIND] == BEAT:
                 offset = elapsed(event[TIME_MS], self._head_ms) // FRAME_MS + _OPENING
-                if offset + _SWAY_DELAY + PAGE > 0 and self._live:
+                if offset + PAGE >= 0 and self._live:
                     if self._waiting.waiting < _WAITING:
                         self._oldest = event
                         return
                 elif _OPENING - self._frames <= offset < 0:
                     frame = self._head + offset
                     amplitude = (
-                        0 if motion.swaying(frame + _SWAY_DELAY) else motion.amplitude(frame)
+                        0 if motion.swaying(frame - PAGE) else motion.amplitude(frame)
                     )
             _put(self._events, event, amplitude)
             self._oldest = None

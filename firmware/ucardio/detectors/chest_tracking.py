@@ -25,7 +25,7 @@ from ucardio.detectors.chest_motion import (
     Motion,
 )
 from ucardio.events import FLAT, MOVEMENT, NOISE, ODD_SHAPE, EventQueue
-from ucardio.viper import bind, fill, ptr32, zeros
+from ucardio.viper import fill, ptr32, zeros
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -33,7 +33,7 @@ if TYPE_CHECKING:
 
 _REACH = const(8)  # a candidate tops this many frames on each side
 _PATIENCE = const(16)  # pages with nothing convincing, before it learns afresh
-_CATCH_UP = const(4)  # pages a batch
+_CATCH_UP = const(3)  # pages a batch
 _WAIT_MS = const(2000)
 _REFRACTORY_MS = const(260)
 _SURPRISE = const(77)  # the most that an unusual interval costs
@@ -48,12 +48,10 @@ _ALIKE = const(180)
 _TIME_MS = const(0)
 _FIRST = const(1)  # frame of its shape
 _LIKENESS = const(2)
-_ENERGY = const(3)
-_RELATIVE = const(4)
-_SURE = const(5)  # 1 if it is convincing
-_GAIN = const(6)  # with a bias of 256
-_WORTH = const(7)  # of the best path from it, with the same bias
-_SLOTS = const(8)
+_RELATIVE = const(3)  # its likeness; 0 unless it is convincing
+_GAIN = const(4)  # with a bias of 256
+_WORTH = const(5)  # of the best path from it, with the same bias
+_SLOTS = const(6)
 _CANDIDATES = const(32)  # they are 90 ms apart or more; the first place is the last beat's
 
 # What the lesson is doing
@@ -104,9 +102,10 @@ def _starts_best_path(held: ptr32, end: int, period_ms: int, spread_ms: int) -> 
 
 
 @micropython.viper
-def _move_down(values: ptr32, to: int, by: int, end: int) -> object:
-    for i in range(to, end - by):
-        values[i] = values[i + by]
+def _copy(target: ptr32, to: int, source: ptr32, start: int, count: int) -> object:
+    """First to last, so it can move values down."""
+    for i in range(count):
+        target[to + i] = source[start + i]
 
 
 class Tracker:
@@ -123,7 +122,6 @@ class Tracker:
         self._template = zeros("H", SHAPE * motion.axes)
         self._scores = zeros("i", 2 * _REACH + PAGE)
         self._held = zeros("i", _CANDIDATES * _SLOTS)
-        bind(self, "_read_page _propose _judge_until _note_silence")
         self.reset()
 
     def reset(self) -> None:
@@ -187,7 +185,7 @@ class Tracker:
         motion, first, now_ms = self._motion, self._first, self._now_ms
         energy = motion.energy(first)
         self._reason = NOISE if energy >= SHAPE else FLAT
-        swaying = motion.swaying(first) or motion.swaying(first + PAGE)
+        swaying = motion.swaying(first)
         if self._lesson == _DONE:
             self._lesson = _IDLE
             self._patience = _PATIENCE
@@ -207,8 +205,9 @@ class Tracker:
         else:
             if self._level_q4:
                 scores = self._scores
-                _move_down(scores, 0, PAGE, 2 * _REACH + PAGE)
-                motion.match(self._template, first, PAGE, scores, 2 * _REACH)
+                motion.match(self._template, first, PAGE)
+                _copy(scores, 0, scores, PAGE, 2 * _REACH)
+                _copy(scores, 2 * _REACH, motion.values, 0, PAGE)
                 if probe:
                     probe.block("likeness", scores, 2 * _REACH, PAGE)
                 floor = UNLIKE + (self._level_q4 >> 6)
@@ -234,21 +233,21 @@ class Tracker:
         gain = relative - _WORTHWHILE + 2 * max(0, min(relative, 256) - _ALIKE) + (vigour >> 1)
         if probe:
             probe.value("gain", gain)
-        sure = 0
         if relative >= _CONVINCING and likeness + (vigour >> 2) >= self._chance:
-            sure = 1
             self._sure += 1
             self._patience = _PATIENCE
+        else:
+            relative = 0
         held[end + _TIME_MS], held[end + _FIRST] = time_ms & TIME_MASK, self._first + offset
-        held[end + _LIKENESS], held[end + _ENERGY] = likeness, energy
-        held[end + _RELATIVE], held[end + _SURE], held[end + _GAIN] = relative, sure, gain + 256
+        held[end + _LIKENESS], held[end + _RELATIVE] = likeness, relative
+        held[end + _GAIN] = gain + 256
         self._end = end + _SLOTS
 
     def _judge_until(self, time_ms: int) -> None:
         held = self._held
         while self._end > _SLOTS and elapsed(time_ms, oldest_ms := held[_SLOTS + _TIME_MS]) > 0:
             self._note_silence(oldest_ms)
-            sure = held[_SLOTS + _SURE]
+            sure = held[_SLOTS + _RELATIVE] > 0
             self._sure -= sure
             if not self._beating:
                 held[_TIME_MS] = (oldest_ms - LONGEST_INTERVAL_MS) & TIME_MASK
@@ -257,8 +256,8 @@ class Tracker:
                 held, self._end, self._period_ms, self._spread_ms
             ):
                 self._accept()
-            _move_down(held, _SLOTS, _SLOTS, self._end)
             self._end -= _SLOTS
+            _copy(held, _SLOTS, held, 2 * _SLOTS, self._end - _SLOTS)
         self._note_silence(time_ms)
 
     def _accept(self) -> None:
@@ -277,12 +276,12 @@ class Tracker:
             self._spread_ms += (min(abs(error), 2 * spread + 20) - spread + 4) >> 3
         self._beating = True
         self._silent_from_ms = held[_TIME_MS] = time_ms
-        self._doubts = 0 if held[_SLOTS + _SURE] else min(self._doubts + 1, 3)
+        self._doubts = 0 if held[_SLOTS + _RELATIVE] else min(self._doubts + 1, 3)
         if alike:
             self._parts = min(self._parts + 1, 16)
             motion.mix(self._template, first, self._parts)
             self._level_q4 += (16 * max(likeness, self._chance) - self._level_q4) >> 4
-            self._energy += (min(held[_SLOTS + _ENERGY], 2 * self._energy) - self._energy + 8) >> 4
+            self._energy += (min(motion.energy(first), 2 * self._energy) - self._energy + 8) >> 4
 
     def _note_silence(self, time_ms: int) -> None:
         if elapsed(time_ms, self._silent_from_ms) > LONGEST_INTERVAL_MS:

@@ -11,7 +11,7 @@ from ucardio_ref.detectors.chest_motion import (
     PAGE,
     RATE_HZ,
     Motion,
-    observe,
+    jerk_of,
 )
 from ucardio_ref.detectors.chest_tracking import Tracker
 from ucardio_ref.dsp.resample import resample
@@ -20,7 +20,6 @@ from ucardio_ref.settings import SettingError, choose, require
 from ucardio_ref.source import Probe, Source
 
 OPENING_FRAMES = 8  # from an R peak to the middle of its vibration
-SWAY_DELAY = 12
 
 
 def detect(
@@ -42,14 +41,14 @@ def detect(
     choose("amplitude", amplitude, MEASURES)
     choose("intervals", intervals, ("chest", "ecg", "supplied"))
 
-    tracker = Tracker(axes, amplitude, probe)
+    tracker = Tracker(axes, probe)
     motions = []
     for stretch, start_ms, end_ms in source.timed():
         frames = resample(stretch.samples.reshape(-1, source.channels), source.rate_mhz, RATE_HZ)
         probe.record("resampled", frames)
         if len(frames):
-            motions.append(observe(frames[:, :axes], start_ms, axis, micro_g_a_count))
-            probe.record("band", motions[-1].band + 0x4000)
+            jerk = jerk_of(frames[:, :axes])
+            motions.append(Motion(start_ms, len(frames), jerk, axis, amplitude, micro_g_a_count))
             if intervals == "chest":
                 tracker.read(motions[-1])
         if stretch.reason:
@@ -57,16 +56,16 @@ def detect(
     if intervals == "ecg":
         lead = [replace(stretch, samples=stretch.samples[:, axes]) for stretch in source.stretches]
         events = ecg.detect(replace(source, stretches=lead), Probe(False))
-        return [_measured(e, motions, amplitude) if e.kind == BEAT else e for e in events]
+        return [_measured(e, motions) if e.kind == BEAT else e for e in events]
     return report(tracker.marks) if intervals == "chest" else []
 
 
-def _measured(beat: Event, motions: list[Motion], measure: str) -> Event:
+def _measured(beat: Event, motions: list[Motion]) -> Event:
     """An ECG's beat with the accelerometer's amplitude, which is 0 if it is missing or moving."""
     amplitude = 0
     for motion in motions:
         frame = (beat.time_ms - motion.start_ms) // FRAME_MS + OPENING_FRAMES
         inside = OPENING_FRAMES <= frame < motion.frames
-        if inside and not motion.swaying[(frame + SWAY_DELAY) // PAGE]:
-            amplitude = motion.amplitude(frame, measure)
+        if inside and not motion.swaying(frame - PAGE):
+            amplitude = motion.amplitude(frame)
     return beat._replace(values=(beat.values[0], amplitude, *beat.values[2:]))

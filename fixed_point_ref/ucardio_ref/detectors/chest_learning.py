@@ -46,7 +46,7 @@ def _bursts(motion: Motion, first: int, frames: int) -> list[int]:
     for i in np.argsort(-heights, kind="stable"):
         top = int(tops[i])
         alone = all(abs(top - burst) > APART for burst in bursts)
-        if alone and heights[i] and not motion.swaying[top // PAGE]:
+        if alone and heights[i] and not motion.swaying(top - PAGE):
             bursts.append(top)
     return bursts[:BURSTS]
 

@@ -7,7 +7,6 @@ from math import isqrt
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ucardio_ref.dsp.sums import delayed, moving_sum
 from ucardio_ref.source import Ints
 
 RATE_HZ = 100
@@ -18,7 +17,6 @@ LEAD = 8  # frames of a shape before its beat
 RUN_OUT = PAGE + SHAPE
 AXES = ("x", "y", "z", "norm")
 MEASURES = ("peak", "peak_to_peak", "rms")
-_BAND_DELAY = 7
 _REACH = 5  # of an amplitude, to either side
 _LARGEST = 16383
 _SWAY_MICRO_G = 60_000
@@ -31,8 +29,9 @@ class Motion:
     start_ms: int
     frames: int
     jerk: Ints  # (frames, axes)
-    band: Ints
-    swaying: list[bool]  # for each page
+    axis: str
+    measure: str
+    micro_g_a_count: int
 
     @cached_property
     def shapes(self) -> Ints:
@@ -59,13 +58,33 @@ class Motion:
         step: Ints = (16 * self.shapes[first] - template_q4 + parts // 2) // parts
         return template_q4 + step
 
-    def amplitude(self, frame: int, measure: str) -> int:
-        """Of the 110 ms around this frame; at least 1."""
-        near = self.band[frame + _BAND_DELAY - _REACH : frame + _BAND_DELAY + _REACH + 1]
-        if measure == "rms":
-            size = isqrt(int((near * near // len(near)).sum()))
+    @cached_property
+    def _totals_q2(self) -> Ints:
+        """Row PAGE + n sums, up to frame n, the acceleration that the jerk stands for."""
+        changes_q2 = np.pad(self.jerk * (abs(self.jerk) + 1), ((PAGE, 0), (0, 0)))
+        totals: Ints = changes_q2.cumsum(axis=0).cumsum(axis=0)
+        return totals
+
+    def _sums_q2(self, lasts: Ints, frames: int) -> Ints:
+        sums: Ints = self._totals_q2[PAGE + lasts] - self._totals_q2[PAGE + lasts - frames]
+        return sums
+
+    def swaying(self, first: int) -> bool:
+        """Whether, in these two pages, an axis's 160 ms mean moved by 60 mg in 160 ms."""
+        sums_q2 = self._sums_q2(first + np.arange(16, 2 * PAGE + 1, 8), 16)
+        sway_q6 = int(abs(sums_q2[2:] - sums_q2[:-2]).max())
+        return sway_q6 * self.micro_g_a_count > 64 * _SWAY_MICRO_G
+
+    def amplitude(self, frame: int) -> int:
+        """Of the 110 ms around this frame, in a 20 ms mean less the 160 ms around it."""
+        near = frame + np.arange(-_REACH, _REACH + 1)
+        bands = (8 * self._sums_q2(near, 2) - self._sums_q2(near + 7, 16)) // 64
+        norm = self.axis == "norm"
+        band = _roots((bands * bands).sum(axis=1)) if norm else bands[:, AXES.index(self.axis)]
+        if self.measure == "rms":
+            size = isqrt(int((band * band // len(band)).sum()))
         else:
-            size = int(abs(near).max() if measure == "peak" else np.ptp(near))
+            size = int(abs(band).max() if self.measure == "peak" else np.ptp(band))
         return max(1, min(size, _LARGEST))
 
 
@@ -74,18 +93,8 @@ def _roots(values: Ints) -> Ints:
     return np.sqrt(values).astype(np.int64)
 
 
-def observe(acceleration: Ints, start_ms: int, axis: str, micro_g_a_count: int) -> Motion:
-    columns = np.pad(acceleration, ((0, RUN_OUT), (0, 0)), mode="edge").T
-    change = np.stack([x - delayed(x, 1) for x in columns], axis=1)
-    jerk = np.sign(change) * np.minimum(_roots(4 * abs(change)), 127)
-
-    sums = [moving_sum(x, 16) for x in columns]
-    smooth = [8 * delayed(moving_sum(x, 2), _BAND_DELAY) for x in columns]
-    bands = np.clip(np.subtract(smooth, sums) // 16, -_LARGEST, _LARGEST)
-    norm = np.minimum(_roots((bands * bands).sum(axis=0)), _LARGEST)
-    band = norm if axis == "norm" else bands[AXES.index(axis)]
-
-    sway = np.max([abs(total - delayed(total, 16)) for total in sums], axis=0)
-    worst = np.maximum.reduceat(sway, np.arange(0, len(sway), PAGE))
-    swaying = worst * micro_g_a_count > 16 * _SWAY_MICRO_G
-    return Motion(start_ms, len(acceleration), jerk, band, swaying.tolist())
+def jerk_of(acceleration: Ints) -> Ints:
+    """Twice the signed square root of each change, then RUN_OUT frames of none."""
+    change = np.pad(np.diff(acceleration, axis=0), ((1, RUN_OUT), (0, 0)))
+    jerk: Ints = np.sign(change) * np.minimum(_roots(4 * abs(change)), 127)
+    return jerk

@@ -73,7 +73,6 @@ class Heart:
 @dataclass
 class Tracker:
     axes: int
-    measure: str
     probe: Probe
     marks: list[Found | Lost] = field(default_factory=list)
     heart: Heart | None = None
@@ -88,11 +87,11 @@ class Tracker:
         if not self.heart:
             self.patience = 0
         scores = silence = np.zeros(2 * REACH, np.int64)
-        for page, first in enumerate(range(0, motion.frames, PAGE)):
+        for first in range(0, motion.frames, PAGE):
             now_ms = motion.start_ms + FRAME_MS * first
             energy = int(motion.energy(first))
             self._reason = Reason.NOISE if energy >= SHAPE else Reason.FLAT
-            swaying = motion.swaying[page] or motion.swaying[page + 1]
+            swaying = motion.swaying(first)
             if not self.patience and not swaying:
                 self._judge_until(now_ms)
                 self._learn(first)
@@ -148,9 +147,8 @@ class Tracker:
             self.probe.record("gain", gain)
             if convincing:
                 self.patience = PATIENCE
-            self._held.append(
-                Candidate(time_ms, first, likeness, energy, relative >= ALIKE, convincing, gain)
-            )
+            alike = convincing and relative >= ALIKE
+            self._held.append(Candidate(time_ms, first, likeness, energy, alike, convincing, gain))
 
     def _judge_until(self, time_ms: int) -> None:
         while self.heart and self._held and self._held[0].time_ms < time_ms:
@@ -173,7 +171,7 @@ class Tracker:
         return worth - heart.cost(oldest.time_ms - last_ms) > heart.best_gain(last_ms, paths)
 
     def _accept(self, heart: Heart, beat: Candidate) -> None:
-        amplitude = self._motion.amplitude(beat.first + LEAD, self.measure)
+        amplitude = self._motion.amplitude(beat.first + LEAD)
         quality = min(100 * beat.likeness // 256, 100)
         flags = 0 if beat.alike else int(Flag.ODD_SHAPE)
         self.marks.append(Found(beat.time_ms, amplitude, quality, flags))

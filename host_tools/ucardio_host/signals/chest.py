@@ -18,7 +18,7 @@ _STANDARD_GRAVITY = 9.80665
 _IN_G = {"g": 1.0, "mg": 1e-3, "ug": 1e-6, "µg": 1e-6, "μg": 1e-6}
 _IN_G |= dict.fromkeys(("m/s2", "ms-2", "m/s/s", "m/sec2"), 1 / _STANDARD_GRAVITY)
 _IN_G |= {"cm/s2": 0.01 / _STANDARD_GRAVITY, "mm/s2": 0.001 / _STANDARD_GRAVITY}
-_FINEST_G = 16e-6
+_FINEST_G = 32e-6
 _COARSEST_MICRO_G = 100_000
 _COUNTS_A_STEP = 32  # with no unit, about what a sensor gives
 
