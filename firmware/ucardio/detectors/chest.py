@@ -11,11 +11,11 @@ from micropython import const
 
 from ucardio.detectors.base import SignalDetector, choose, require
 from ucardio.detectors.chest_motion import PAGE, RUN_OUT, Motion
-from ucardio.events import BEAT_WIDTH, MISSING, EventQueue
+from ucardio.events import BEAT_WIDTH, EventQueue
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from ucardio.detectors.chest_timing import EcgChannel, Timing
+    from ucardio.detectors.chest_timing import Timing
     from ucardio.detectors.chest_tracking import Tracker
 
 _RATE_HZ = const(100)
@@ -41,17 +41,14 @@ class Chest(SignalDetector):
         require("rate_mhz", rate_mhz, 50_000, 8_000_000)
         require("axes", axes, 1, 3)
         require("micro_g_a_count", micro_g_a_count, 0, 100_000)
-        if axes <= (chosen := choose("axis", axis, ("x", "y", "z", "norm"))) < 3:
-            raise ValueError(f"axis must be norm or one of the first {axes}, not {axis}")
+        chosen = choose("axis", axis, ("norm", "x", "y", "z")[: axes + 1]) - 1
         measure = choose("amplitude", amplitude, ("peak", "peak_to_peak", "rms"))
         choose("intervals", intervals, ("chest", "ecg", "supplied"))
 
         channels = axes + (intervals == "ecg")
         # At a gap the queue takes all the beats of a lesson at once.
-        super().__init__(rate_mhz, _RATE_HZ, PAGE, EventQueue(44, BEAT_WIDTH), channels)
+        super().__init__(rate_mhz, _RATE_HZ, PAGE, EventQueue(42, BEAT_WIDTH), channels)
         self._motion = motion = Motion(axes, chosen, measure, micro_g_a_count)
-        self._timing: Timing | None = None
-        self._lead: EcgChannel | None = None
         if intervals == "chest":  # a board loads only the half that it uses
             from ucardio.detectors import chest_tracking
 
@@ -59,40 +56,16 @@ class Chest(SignalDetector):
         else:
             from ucardio.detectors import chest_timing
 
-            self._beats = self._timing = chest_timing.Timing(motion, self.events)
-            if intervals == "ecg":
-                self._lead = chest_timing.EcgChannel(rate_mhz, channels, self._timing.take)
+            self._beats = chest_timing.Timing(self, motion, rate_mhz if intervals == "ecg" else 0)
         self.reset()
-
-    def feed(self, samples: "array[int]", count: int, first: int = 0) -> None:
-        SignalDetector.feed(self, samples, count, first)
-        if self._lead:
-            self._lead.feed(samples, count, first)
-
-    def take(self, event: "array[int]") -> None:
-        if self._timing:
-            self._timing.take(event)
-
-    def gap(self, lost: int, reason: int = MISSING) -> None:
-        if self._lead:
-            self._lead.ecg.gap(lost, reason)
-            self._lead.drain()
-        SignalDetector.gap(self, lost, reason)
-
-    def flush(self) -> None:
-        if self._lead:
-            self._lead.ecg.flush()
-            self._lead.drain()
-        SignalDetector.flush(self)
 
     def reset(self, start_ms: int = 0) -> None:
         super().reset(start_ms)
-        self._beats.reset()
-        if self._lead:
-            self._lead.ecg.reset(start_ms)
+        self._beats.reset(start_ms)
+        self._last = -1  # the sample that starts the last frame of the batch, if there is one
 
     def _begin(self, time_ms: int) -> None:
-        self._last = -1  # the sample that starts the last frame of the batch
+        self._last = -1
         self._beats.begin(time_ms)
 
     def _process(self, samples: "array[int]", count: int) -> None:

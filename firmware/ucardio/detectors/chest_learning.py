@@ -1,4 +1,4 @@
-"""Learning the shape of a beat from 8 s of jerk, in which no rhythm is assumed.
+"""Learning the shape of a beat from 7.4 s of jerk, in which no rhythm is assumed.
 
 Each of the strongest bursts is tried as a seed. Its family is itself and the four bursts most like
 it. The best family is the most alike, with a bonus if it lies where a first heart sound would.
@@ -12,16 +12,16 @@ from micropython import const
 from ucardio.detectors.chest_motion import LEAD, PAGE, SHAPE, UNLIKE, Motion
 from ucardio.viper import ptr32, zeros
 
-LESSON = const(800)  # frames
+LESSON = const(736)  # frames
 FAMILY = const(5)
 
 _MARGIN = const(48)  # so that the sounds around a burst lie in the lesson
-_CELLS = const(22)  # pages between the margins
+_CELLS = const(20)  # pages between the margins
 _BURST = const(10)
 _APART = const(20)
-_BURSTS = const(14)
-_SEEDS = const(6)
-_SLIDE = const(6)
+_BURSTS = const(10)
+_SEEDS = const(5)
+_SLIDE = const(5)
 _SOUND = const(20)  # frames of a heart sound
 _SECOND_SOUND = const(22)  # frames from the first
 
@@ -37,16 +37,16 @@ def _largest(values: ptr32, count: int) -> int:
 
 
 class Learner:
-    """After `begin`, call `step` until it is done. Each call takes 13 ms at most on an RP2040."""
+    """After `begin`, call `step` until it is done. Each call takes 18 ms at most on an RP2040."""
 
     def __init__(self, motion: Motion) -> None:
         self._motion = motion
         self._seed = zeros("H", SHAPE * motion.axes)
-        self._bursts = zeros("i", _BURSTS)
-        self._places = zeros("i", _CELLS)
+        self._bursts = zeros("H", _BURSTS)
+        self._places = zeros("H", _CELLS)
         self._scores = zeros("i", _CELLS)
-        self._trial = zeros("i", FAMILY)
-        self.family = zeros("i", FAMILY)  # first frames of the best family's shapes
+        self._trial = zeros("H", FAMILY)
+        self.family = zeros("H", FAMILY)  # first frames of the best family's shapes
         self.merit = self.likeness = self._found = self._tried = 0
 
     def begin(self, first: int, frames: int) -> bool:
@@ -55,12 +55,12 @@ class Learner:
         cells = (min(frames, LESSON) - 2 * _MARGIN) // PAGE
         for i in range(cells):
             start = first + _MARGIN + i * PAGE
+            if not i & 1:
+                still = not motion.swaying(start)
             motion.energy(start - _BURST // 2, _BURST, PAGE)
             top = _largest(motion.values, PAGE)
             places[i] = start + top
-            scores[i] = motion.values[top]
-            if motion.swaying(start + top - PAGE):
-                scores[i] = 0
+            scores[i] = motion.values[top] * still
         found = 0
         while found < _BURSTS and cells > 0:
             i = _largest(scores, cells)

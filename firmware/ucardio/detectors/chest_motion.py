@@ -21,12 +21,12 @@ FRAME_MS = const(10)
 PAGE = const(32)
 SHAPE = const(40)
 LEAD = const(8)  # frames of a shape before its beat
-RING = const(1136)  # a lesson, and what arrives until the tracker is past its start
+RING = const(1080)  # a lesson, and what arrives until the tracker is past its start
 RUN_OUT = const(72)  # the frames that a page of shapes spans
 UNLIKE = const(512)  # the bias of a likeness
 
 _SWAY_MICRO_G = const(60_000)
-_NORM = const(3)  # as an axis
+_NORM = const(-1)  # as an axis
 _PEAK_TO_PEAK = const(1)
 _RMS = const(2)
 
@@ -42,9 +42,15 @@ def _append(
             change = sample - last[axis]
             last[axis] = sample
             sign = change >> 30 | 1
-            size = int(isqrt(4 * sign * change))
+            change *= 4 * sign
+            root = 0
+            bit = 64
+            while bit:  # `isqrt`, to 7 bits and at a quarter of the cost
+                if (root + bit) * (root + bit) <= change:
+                    root += bit
+                bit >>= 1
             at %= RING * axes
-            jerk[at] = 128 + sign * (size if size < 127 else 127)
+            jerk[at] = 128 + sign * root
             if at < RUN_OUT * axes:  # the end repeats the start, so that no other kernel wraps
                 jerk[at + RING * axes] = jerk[at]
             at += 1
@@ -65,18 +71,20 @@ def _integrate(jerk: ptr8, at: int, axes: int, count: int, out: ptr32) -> object
 def _energies(jerk: ptr8, at: int, axes: int, count: int, out: ptr32, length: int) -> object:
     """Sums of `length` squares, from `count` successive frames: under 2**21 for a shape."""
     total = 0
-    for i in range(length + (count - 1) * axes):
-        value = jerk[at + i] - 128
+    for i in range(at, at + length):
+        value = jerk[i] - 128
         total += value * value
-        if i >= length:
-            value = jerk[at + i - length] - 128
-            total -= value * value
-        if i >= length - 1:  # a frame's last axis writes last
-            out[(i - length + axes) // axes] = total
+    for k in range(count):
+        out[k] = total
+        for i in range(at, at + axes):
+            total += (jerk[i + length] - jerk[i]) * (jerk[i + length] + jerk[i] - 256)
+        at += axes
 
 
 @micropython.viper
-def _match(i: int, dot: int, at: int, jerk: ptr8, template: ptr16, axes: int, count: int, out: ptr32) -> object:
+def _match(
+    i: int, dot: int, at: int, jerk: ptr8, template: ptr16, axes: int, count: int, out: ptr32
+) -> object:
     """Turn shapes' energies into UNLIKE + 256 times their cosine with the template.
 
     The template's energy is under 2**29, and a dot product under 2**26. `i` and `dot` are
@@ -115,7 +123,6 @@ class Motion:
         self._measure = amplitude
         self._limit = 64 * _SWAY_MICRO_G // micro_g if micro_g else 1 << 29
         self._ring = bytearray((RING + RUN_OUT) * axes)
-        self._band = zeros("i", 11)
         self._last = zeros("i", axes)
 
     def append(self, samples: "array[int]", count: int, first: int, stride: int) -> None:
@@ -152,17 +159,19 @@ class Motion:
 
         The band is a 20 ms mean less the 160 ms around it, and is at most 3.5 * 4064.
         """
-        axes, totals, band = self.axes, self.values, self._band
+        axes, totals = self.axes, self.values  # and after them, the band
         norm = self._axis == _NORM
         for axis in range(axes):
             if norm or axis == self._axis:
                 _integrate(self._ring, (frame - 14) % RING * axes + axis, axes, 27, totals)
                 for k in range(11):
                     value = (8 * (totals[k + 9] - totals[k + 7]) - totals[k + 16] + totals[k]) >> 6
-                    band[k] = value * value + (axis and band[k]) if norm else value
+                    totals[PAGE + k] = (
+                        value * value + (axis and totals[PAGE + k]) if norm else value
+                    )
         low, high, total = 1 << 15, -1 << 15, 0
         for k in range(11):
-            value = isqrt(band[k]) if norm else band[k]
+            value = isqrt(totals[PAGE + k]) if norm else totals[PAGE + k]
             low, high = min(low, value), max(high, value)
             total += value * value // 11
         if self._measure == _RMS:

@@ -13,6 +13,7 @@ from ucardio.events import (
     FLAGS,
     INTERVAL_MS,
     KIND,
+    MISSING,
     QUALITY,
     TIME_MS,
     UNREADABLE,
@@ -22,9 +23,7 @@ from ucardio.viper import ptr16, zeros
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Callable
-
-    from ucardio.detectors.base import Probe
+    from ucardio.detectors.base import Probe, SignalDetector
 
 _OPENING = const(8)  # frames from an R peak to the middle of its vibration
 _WAITING = const(12)  # events; one waits 0.9 s at most, unless the accelerometer falls behind
@@ -32,15 +31,22 @@ _BLOCK = const(64)
 
 
 class Timing:
-    """Holds each event of the ECG until the ring has its vibration, then passes it on."""
+    """Holds each event of the ECG until the ring has its vibration, then passes it on.
 
-    def __init__(self, motion: Motion, events: EventQueue) -> None:
+    It takes over the detector's `take`, or with the rate of an interleaved ECG, its input.
+    """
+
+    def __init__(self, detector: "SignalDetector", motion: Motion, rate_mhz: int) -> None:
         self._motion = motion
-        self._events = events
+        self._events = detector.events
         self._waiting = EventQueue(_WAITING, BEAT_WIDTH)
-        self.reset()
+        self._lead = _EcgChannel(detector, self, rate_mhz, motion.axes + 1) if rate_mhz else None
+        if not rate_mhz:
+            detector.take = self.take  # type: ignore[method-assign]
 
-    def reset(self) -> None:
+    def reset(self, start_ms: int) -> None:
+        if self._lead:
+            self._lead.ecg.reset(start_ms)
         self._waiting.clear()
         self._oldest: array[int] | None = None
         self._head_ms = self._head = 0  # of the next frame
@@ -85,9 +91,7 @@ class Timing:
                         return
                 elif _OPENING - self._frames <= offset < 0:
                     frame = self._head + offset
-                    amplitude = (
-                        0 if motion.swaying(frame - PAGE) else motion.amplitude(frame)
-                    )
+                    amplitude = 0 if motion.swaying(frame - PAGE) else motion.amplitude(frame)
             _put(self._events, event, amplitude)
             self._oldest = None
 
@@ -104,26 +108,42 @@ def _column(samples: ptr16, at: int, stride: int, count: int, out: ptr16) -> obj
         out[i] = ((samples[at + i * stride] & 0xFFFF) ^ 0x8000) - 0x8000
 
 
-class EcgChannel:
-    """An ECG detector on the last of the interleaved channels."""
+class _EcgChannel:
+    """Stands before a detector, and runs an ECG detector on the last of its channels."""
 
-    def __init__(self, rate_mhz: int, channels: int, take: "Callable[[array[int]], None]") -> None:
+    def __init__(
+        self, detector: "SignalDetector", timing: Timing, rate_mhz: int, channels: int
+    ) -> None:
         from ucardio.detectors.ecg import Ecg  # a board with two sensors has its own
 
         self.ecg = Ecg(rate_mhz)
+        self._timing = timing
         self._channels = channels
-        self._take = take
         self._block = zeros("h", _BLOCK)
+        self._feed, self._gap, self._flush = detector.feed, detector.gap, detector.flush
+        for name in ("feed", "gap", "flush"):
+            setattr(detector, name, getattr(self, name))
 
-    def feed(self, samples: "array[int]", count: int, first: int) -> None:
+    def gap(self, lost: int, reason: int = MISSING) -> None:
+        self.ecg.gap(lost, reason)
+        self._drain()
+        self._gap(lost, reason)
+
+    def flush(self) -> None:
+        self.ecg.flush()
+        self._drain()
+        self._flush()
+
+    def feed(self, samples: "array[int]", count: int, first: int = 0) -> None:
+        self._feed(samples, count, first)
         while count:
             part = min(count, _BLOCK)
             _column(samples, (first + 1) * self._channels - 1, self._channels, part, self._block)
             self.ecg.feed(self._block, part)
-            self.drain()
+            self._drain()
             first += part
             count -= part
 
-    def drain(self) -> None:
+    def _drain(self) -> None:
         while event := self.ecg.events.get():
-            self._take(event)
+            self._timing.take(event)

@@ -25,7 +25,7 @@ from ucardio.detectors.chest_motion import (
     Motion,
 )
 from ucardio.events import FLAT, MOVEMENT, NOISE, ODD_SHAPE, EventQueue
-from ucardio.viper import fill, ptr32, zeros
+from ucardio.viper import bind, fill, ptr16, zeros
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -33,7 +33,7 @@ if TYPE_CHECKING:
 
 _REACH = const(8)  # a candidate tops this many frames on each side
 _PATIENCE = const(16)  # pages with nothing convincing, before it learns afresh
-_CATCH_UP = const(3)  # pages a batch
+_CATCH_UP = const(2)  # pages a batch
 _WAIT_MS = const(2000)
 _REFRACTORY_MS = const(260)
 _SURPRISE = const(77)  # the most that an unusual interval costs
@@ -44,15 +44,16 @@ _WORTHWHILE = const(110)
 _CONVINCING = const(150)
 _ALIKE = const(180)
 
-# Slots of a candidate
-_TIME_MS = const(0)
+# Slots of a candidate, in a ring of 32: they are 90 ms apart or more. Before the oldest is the
+# last beat.
+_TIME_MS = const(0)  # its low 16 bits
 _FIRST = const(1)  # frame of its shape
 _LIKENESS = const(2)
-_RELATIVE = const(3)  # its likeness; 0 unless it is convincing
+_RELATIVE = const(3)  # to the usual likeness; 0 unless it is convincing
 _GAIN = const(4)  # with a bias of 256
 _WORTH = const(5)  # of the best path from it, with the same bias
 _SLOTS = const(6)
-_CANDIDATES = const(32)  # they are 90 ms apart or more; the first place is the last beat's
+_HELD = const(192)
 
 # What the lesson is doing
 _IDLE = const(0)
@@ -62,50 +63,32 @@ _DONE = const(3)
 
 
 @micropython.viper
-def _next_peak(scores: ptr32, at: int, floor: int) -> int:
-    """The index of the next score over `floor` that tops its reach, or 0."""
-    while at < _REACH + int(PAGE):
-        top = scores[at]
-        k = 1
-        while k <= _REACH and scores[at - k] < top and scores[at + k] <= top:
-            k += 1
-        if k > _REACH and top > floor:
-            return at
-        at += 1
-    return 0
-
-
-@micropython.viper
-def _starts_best_path(held: ptr32, end: int, period_ms: int, spread_ms: int) -> bool:
-    """Whether the best path from the last beat, which is held first, goes through the second."""
+def _starts_best_path(held: ptr16, last: int, count: int, period_ms: int, spread_ms: int) -> bool:
+    """Whether the best path from the last beat through `count` candidates takes the oldest."""
     systole_ms = 3 * period_ms >> 2 if period_ms < 600 else 450
-    choice = 0
-    at = end
-    while at:
-        at -= _SLOTS
-        best = choice = 0
-        later = end - _SLOTS
-        while later > at:
-            interval = (held[later] - held[at]) & int(TIME_MASK)
-            surprise = interval - period_ms
-            surprise = 20 * surprise * (surprise >> 30 | 1) // (spread_ms + 20)
-            worth = held[later + _WORTH] - 256 - (surprise if surprise < _SURPRISE else _SURPRISE)
+    oldest = False
+    i = count + 1
+    while i:
+        i -= 1
+        at = (last + _SLOTS * i) % _HELD
+        best = 0
+        oldest = False
+        j = count - i
+        while j:
+            later = (at + _SLOTS * j) % _HELD
+            j -= 1
+            interval = (held[later] - held[at]) & 0xFFFF
+            cost = interval - period_ms
+            cost = 20 * cost * (cost >> 30 | 1) // (spread_ms + 20)
+            worth = held[later + _WORTH] - 256 - (cost if cost < _SURPRISE else _SURPRISE)
             if interval < systole_ms:
-                haste = 4 * _HASTE * (systole_ms - interval) // systole_ms
-                worth -= haste if haste < _HASTE else _HASTE
+                cost = 4 * _HASTE * (systole_ms - interval) // systole_ms
+                worth -= cost if cost < _HASTE else _HASTE
             if worth > best and interval >= _REFRACTORY_MS:
                 best = worth
-                choice = later
-            later -= _SLOTS
+                oldest = j == 0
         held[at + _WORTH] = held[at + _GAIN] + best
-    return choice == _SLOTS
-
-
-@micropython.viper
-def _copy(target: ptr32, to: int, source: ptr32, start: int, count: int) -> object:
-    """First to last, so it can move values down."""
-    for i in range(count):
-        target[to + i] = source[start + i]
+    return oldest
 
 
 class Tracker:
@@ -120,21 +103,21 @@ class Tracker:
         self._chance = (150, 115, 96)[motion.axes - 1]
         self._learnable = (175, 145, 125)[motion.axes - 1]
         self._template = zeros("H", SHAPE * motion.axes)
-        self._scores = zeros("i", 2 * _REACH + PAGE)
-        self._held = zeros("i", _CANDIDATES * _SLOTS)
-        self.reset()
+        self._scores = zeros("H", 2 * _REACH + PAGE)
+        self._held = zeros("H", _HELD)
+        bind(self, "_judge_until _note_silence")
 
-    def reset(self) -> None:
+    def reset(self, start_ms: int) -> None:
         self._reporter.reset()
         self._level_q4 = 0  # the usual likeness; 0 until a beat is learned
         self._energy = self._parts = self._period_ms = self._spread_ms = self._patience = 0
-        self.begin(0)
+        self.begin(start_ms)
 
     def begin(self, time_ms: int) -> None:
         self._now_ms = time_ms  # of the next page
         self._first = self._ahead = 0  # its frame, and the frames from there to the head
-        self._end = _SLOTS  # of the held candidates
-        self._sure = 0  # how many of them are convincing
+        self._last = 0  # where the last beat is held
+        self._count = self._sure = 0  # candidates, and the convincing ones among them
         self._lesson = _IDLE
         self._reason = FLAT
         self._break(time_ms)
@@ -146,7 +129,7 @@ class Tracker:
         """Do one batch's share of the work."""
         self._ahead += frames
         if self._lesson == _TRYING or (self._lesson == _LISTENING and self._ahead >= LESSON):
-            self._study(probe)
+            self._study()
             return
         for _ in range(_CATCH_UP):
             if self._ahead >= RUN_OUT and self._lesson != _LISTENING:
@@ -160,19 +143,17 @@ class Tracker:
     def end(self, probe: "Probe | None") -> None:
         while self._ahead > 0:
             if self._lesson in (_LISTENING, _TRYING):
-                self._study(probe)
+                self._study()
             else:
                 self._read_page(probe)
         self._judge_until(self._now_ms + FRAME_MS * self._ahead)
 
-    def _study(self, probe: "Probe | None") -> None:
+    def _study(self) -> None:
         learner = self._learner
         if self._lesson == _LISTENING:
             self._lesson = _TRYING if learner.begin(self._first, self._ahead) else _DONE
         elif learner.step():
             self._lesson = _DONE
-            if probe:
-                probe.value("merit", learner.merit)
             if learner.merit >= self._learnable:
                 for i in range(FAMILY):
                     self._motion.mix(self._template, learner.family[i], i + 1)
@@ -204,24 +185,30 @@ class Tracker:
             self._forget_scores()
         else:
             if self._level_q4:
-                scores = self._scores
-                motion.match(self._template, first, PAGE)
-                _copy(scores, 0, scores, PAGE, 2 * _REACH)
-                _copy(scores, 2 * _REACH, motion.values, 0, PAGE)
-                if probe:
-                    probe.block("likeness", scores, 2 * _REACH, PAGE)
-                floor = UNLIKE + (self._level_q4 >> 6)
-                at = _REACH - 1
-                while at := _next_peak(scores, at + 1, floor):
-                    if at - 2 * _REACH + LEAD < self._ahead:
-                        self._propose(at, now_ms, probe)
+                self._search(now_ms, probe)
             self._judge_until(now_ms - _WAIT_MS)
         self._first = (first + PAGE) % RING
         self._ahead -= PAGE
 
+    def _search(self, time_ms: int, probe: "Probe | None") -> None:
+        scores, values = self._scores, self._motion.values
+        self._motion.match(self._template, self._first, PAGE)
+        for i in range(-2 * _REACH, PAGE):
+            scores[i + 2 * _REACH] = scores[i] if i < 0 else values[i]
+        if probe:
+            probe.block("likeness", scores, 2 * _REACH, PAGE)
+        floor = UNLIKE + (self._level_q4 >> 6)
+        for at in range(_REACH, min(PAGE, self._ahead) + _REACH):
+            if (top := scores[at]) > floor:
+                k = 1
+                while k <= _REACH and scores[at - k] < top >= scores[at + k]:
+                    k += 1
+                if k > _REACH:
+                    self._propose(at, time_ms, probe)
+
     def _propose(self, at: int, page_ms: int, probe: "Probe | None") -> None:
         """Hold a peak of the scores, placed and sized by a parabola."""
-        scores, held, end = self._scores, self._held, self._end
+        scores, held = self._scores, self._held
         tilt = scores[at + 1] - scores[at - 1]
         bend = 2 * scores[at] - scores[at - 1] - scores[at + 1]
         likeness = scores[at] - UNLIKE + tilt * tilt // (8 * bend)
@@ -238,45 +225,51 @@ class Tracker:
             self._patience = _PATIENCE
         else:
             relative = 0
-        held[end + _TIME_MS], held[end + _FIRST] = time_ms & TIME_MASK, self._first + offset
-        held[end + _LIKENESS], held[end + _RELATIVE] = likeness, relative
-        held[end + _GAIN] = gain + 256
-        self._end = end + _SLOTS
+        self._count += 1
+        at = (self._last + _SLOTS * self._count) % _HELD
+        held[at + _TIME_MS], held[at + _FIRST] = time_ms & 0xFFFF, (self._first + offset) % RING
+        held[at + _LIKENESS], held[at + _RELATIVE] = likeness, relative
+        held[at + _GAIN] = gain + 256
 
     def _judge_until(self, time_ms: int) -> None:
         held = self._held
-        while self._end > _SLOTS and elapsed(time_ms, oldest_ms := held[_SLOTS + _TIME_MS]) > 0:
+        while self._count:
+            last = self._last
+            at = (last + _SLOTS) % _HELD
+            oldest_ms = (self._now_ms - ((self._now_ms - held[at]) & 0xFFFF)) & TIME_MASK
+            if elapsed(time_ms, oldest_ms) <= 0:
+                break
             self._note_silence(oldest_ms)
-            sure = held[_SLOTS + _RELATIVE] > 0
+            sure = held[at + _RELATIVE] > 0
             self._sure -= sure
-            if not self._beating:
-                held[_TIME_MS] = (oldest_ms - LONGEST_INTERVAL_MS) & TIME_MASK
+            last_ms = self._silent_from_ms if self._beating else oldest_ms - LONGEST_INTERVAL_MS
+            held[last + _TIME_MS] = last_ms & 0xFFFF
             # Two of the past, itself and the future must convince, so noise gets no beats.
             if (self._doubts < 3) + sure + (self._sure > 0) >= 2 and _starts_best_path(
-                held, self._end, self._period_ms, self._spread_ms
+                held, last, self._count, self._period_ms, self._spread_ms
             ):
-                self._accept()
-            self._end -= _SLOTS
-            _copy(held, _SLOTS, held, 2 * _SLOTS, self._end - _SLOTS)
+                self._accept(
+                    oldest_ms, held[at + _FIRST], held[at + _LIKENESS], held[at + _RELATIVE]
+                )
+            self._last = at
+            self._count -= 1
         self._note_silence(time_ms)
 
-    def _accept(self) -> None:
-        held, motion = self._held, self._motion
-        time_ms, first = held[_SLOTS + _TIME_MS], held[_SLOTS + _FIRST]
-        likeness = held[_SLOTS + _LIKENESS]
-        alike = held[_SLOTS + _RELATIVE] >= _ALIKE
+    def _accept(self, time_ms: int, first: int, likeness: int, relative: int) -> None:
+        motion = self._motion
+        alike = relative >= _ALIKE
         quality = min(100 * likeness >> 8, 100)
         amplitude = motion.amplitude(first + LEAD)
         self._reporter.beat(time_ms, amplitude, quality, 0 if alike else ODD_SHAPE)
         if self._beating:
             period, spread = self._period_ms, self._spread_ms
-            error = elapsed(time_ms, held[_TIME_MS]) - period
+            error = elapsed(time_ms, self._silent_from_ms) - period
             error = max(-(period // 3), min(error, period // 3))
             self._period_ms += (error + 4) >> 3
             self._spread_ms += (min(abs(error), 2 * spread + 20) - spread + 4) >> 3
         self._beating = True
-        self._silent_from_ms = held[_TIME_MS] = time_ms
-        self._doubts = 0 if held[_SLOTS + _RELATIVE] else min(self._doubts + 1, 3)
+        self._silent_from_ms = time_ms
+        self._doubts = 0 if relative else min(self._doubts + 1, 3)
         if alike:
             self._parts = min(self._parts + 1, 16)
             motion.mix(self._template, first, self._parts)

@@ -16,7 +16,7 @@ from ucardio_ref.detectors.chest_motion import (
 from ucardio_ref.detectors.chest_tracking import Tracker
 from ucardio_ref.dsp.resample import resample
 from ucardio_ref.events import BEAT, Event
-from ucardio_ref.settings import SettingError, choose, require
+from ucardio_ref.settings import choose, require
 from ucardio_ref.source import Probe, Source
 
 OPENING_FRAMES = 8  # from an R peak to the middle of its vibration
@@ -36,8 +36,7 @@ def detect(
     require("rate_mhz", source.rate_mhz, 50_000, 8_000_000)
     require("axes", axes, 1, 3)
     require("micro_g_a_count", micro_g_a_count, 0, 100_000)
-    if axes <= choose("axis", axis, AXES) < 3:
-        raise SettingError(f"axis must be norm or one of the first {axes}, not {axis}")
+    choose("axis", axis, ("norm", *AXES[:axes]))
     choose("amplitude", amplitude, MEASURES)
     choose("intervals", intervals, ("chest", "ecg", "supplied"))
 

@@ -1,4 +1,4 @@
-"""The shape of a beat, from 8 s of jerk in which no rhythm is assumed."""
+"""The shape of a beat, from 7.4 s of jerk in which no rhythm is assumed."""
 
 from typing import NamedTuple
 
@@ -7,13 +7,13 @@ import numpy as np
 from ucardio_ref.detectors.chest_motion import LEAD, PAGE, Motion
 from ucardio_ref.source import Ints
 
-LESSON = 800  # frames
+LESSON = 736  # frames
 MARGIN = 48
 BURST = 10
 APART = 20
-BURSTS = 14
-SEEDS = 6
-SLIDE = 6
+BURSTS = 10
+SEEDS = 5
+SLIDE = 5
 TWINS = 4
 SOUND = 20  # frames of a heart sound
 SECOND_SOUND = 22  # frames from the first
@@ -46,7 +46,7 @@ def _bursts(motion: Motion, first: int, frames: int) -> list[int]:
     for i in np.argsort(-heights, kind="stable"):
         top = int(tops[i])
         alone = all(abs(top - burst) > APART for burst in bursts)
-        if alone and heights[i] and not motion.swaying(top - PAGE):
+        if alone and heights[i] and not motion.swaying(top - (top - first) % (2 * PAGE)):
             bursts.append(top)
     return bursts[:BURSTS]
 

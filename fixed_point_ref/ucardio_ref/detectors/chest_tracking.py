@@ -115,8 +115,6 @@ class Tracker:
     def _learn(self, first: int) -> None:
         self.patience = PATIENCE
         lesson = learn(self._motion, first)
-        if lesson:
-            self.probe.record("merit", lesson.merit)
         if lesson and lesson.merit >= LEARNABLE[self.axes - 1]:
             template_q4 = np.zeros(SHAPE * self.axes, np.int64)
             for parts, frame in enumerate(lesson.family, 1):

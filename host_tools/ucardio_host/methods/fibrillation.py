@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ucardio_host.methods import Case, Findings, Lines, Method, Result, reason_name
-from ucardio_host.patient import ecg, rhythm
+from ucardio_host.patient import chest, ecg, rhythm
 from ucardio_host.signals.rr import rr_input
 from ucardio_ref.detectors.fibrillation import (
     AMPLITUDE_RULE,
@@ -121,8 +121,8 @@ def _cases() -> Iterator[Case]:
 
 
 def _bench(slow: bool) -> Case:
-    source = ecg.source(rhythm.fibrillating(90 if slow else 1800), 125)
-    return Case("fibrillation", source, {"ecg": {}, "fibrillation": {}})
+    source = chest.source(rhythm.fibrillating(60 if slow else 600), 416)
+    return Case("fibrillation", source, {"chest": {"micro_g_a_count": 32}, "fibrillation": {}})
 
 
 METHOD = Method("fibrillation", 2, ("ecg", "rr", "chest"), _describe, _summarise, _cases, _bench)
