@@ -11,6 +11,7 @@ from ucardio.detectors.alternans_spectrum import (
     BEFORE,
     COLUMNS,
     EARLY,
+    EARLY_MS,
     FIRST_MS,
     MOST_LINES,
     POINTS,
@@ -57,7 +58,7 @@ STRIDE = const(39)
 
 FEWEST_BEATS = const(8)
 _FEWEST_POINTS = const(6)
-_NOISY_QUALITY = const(60)
+_NOISY_QUALITY = const(75)
 _CAUSES = (QRS, BEFORE, AFTER)  # that the ST-T follows from beat to beat
 
 
@@ -193,7 +194,7 @@ class Judge:
             lines.weigh(points, self._sound)
             yield
             lines.centre()
-            for cause in range(min(count // 4, 3)):
+            for cause in range(3 if count >= 16 else 2):
                 yield
                 lines.measure_effect(_CAUSES[cause])
                 yield
@@ -224,17 +225,15 @@ class Judge:
     def _report(self, ratio_centi: int) -> None:
         count = self._count
         peak = self._rebuild_waves()
-        lines, values = self._lines, self._values
-        for i in range(lines.count):
-            values[i] = lines.lines[i][peak]
-        spread = norm(values, 1, lines.count) >> 2
-        variance = spread * spread // (lines.count >> 1)
+        height = self._lines.lines[0][peak]
+        spread = self._noise_norm(peak) >> 2
+        variance = spread * spread // (self._lines.count >> 1)
         noise = self._centi_uv(4 * isqrt(variance))
-        amplitude = isqrt(max(values[0] * values[0] - 32 * min(variance, 1 << 24), 0))
+        amplitude = isqrt(max(height * height - 32 * min(variance, 1 << 24), 0))
 
         reason = NOISE if noise > self._max_noise else 0
         present = 0
-        if ratio_centi > (700 + 30_000 // (count * count)) * self._threshold_percent // 100:
+        if ratio_centi > (400 + 11_200 // count) * self._threshold_percent // 100:
             swing = self._swing()
             if swing >= 8:
                 reason = self._other_cause(swing)
@@ -265,6 +264,12 @@ class Judge:
                 peak = n
         return peak
 
+    def _noise_norm(self, column: int) -> int:
+        lines = self._lines
+        for i in range(lines.count):
+            self._values[i] = lines.lines[i][column]
+        return norm(self._values, 1, lines.count)
+
     def _swing(self) -> int:
         curve = self._curves[0]
         low = high = curve[0]
@@ -285,7 +290,11 @@ class Judge:
             return IRREGULAR
         baseline = (abs(line[PQ]) >> 1) + abs(line[EARLY])
         scaling = abs(line[QRS]) * tallest // (abs(beat[QRS]) + 1)
-        return BREATHING if swing < baseline or swing >> 1 < scaling else 0
+        # A breath that is midway at each QRS still scales the P wave, unless the T wave is there.
+        p_wave = beat[BEFORE] + EARLY_MS > FIRST_MS + STEP_MS * self._points and (
+            abs(line[EARLY]) > max(2 * self._noise_norm(EARLY), swing >> 3)
+        )
+        return BREATHING if swing < baseline or swing >> 1 < scaling or p_wave else 0
 
     def _report_waveform(self) -> None:
         """In eighths of a count if the size of a count is unknown."""

@@ -64,7 +64,7 @@ def _purity_percent(values: ptr16, count: int) -> int:
         if i > 1:
             m4 += (step - last_step) * (step - last_step)
         last, last_step = value, step
-    return 100 * (m2 // ((m0 >> 7) + 1)) * (m2 // ((m4 >> 7) + 1)) >> 14
+    return 100 * (m2 // ((m0 >> 10) + 1)) * (m2 // ((m4 >> 7) + 1)) >> 17
 
 
 class Emd:

@@ -28,7 +28,7 @@ def detect(
     block_beats: int = 32,
     mode: str = "auto",
     period_ms: int = 800,
-    t_end_ms: int = 420,
+    t_end_ms: int = 460,
     window: str = "rectangular",
     duty_percent: int = 25,
     delays: int = 4,

@@ -35,7 +35,7 @@ AUTO, NORMAL, NOISY, REAL_TIME = range(4)
 
 FEWEST_BEATS = 8
 FEWEST_POINTS = 6
-NOISY_QUALITY = 60
+NOISY_QUALITY = 75
 
 
 class Block(NamedTuple):
@@ -59,7 +59,7 @@ def breaks(beats: Ints) -> NDArray[np.bool_]:
 
 def threshold_centi(beats: int, percent: int) -> int:
     """At 100 %, the ratio that about 1 % of blocks of Holter ECG exceed by chance."""
-    return (700 + 30_000 // beats**2) * percent // 100
+    return (400 + 11_200 // beats) * percent // 100
 
 
 @dataclass(frozen=True)
@@ -128,7 +128,7 @@ class Judge:
         reason = Reason.NOISE if noise > 100 * self.max_noise_uv else 0
         if significant := ratio > threshold and swing >= 8:
             mean_beat = saturated(levelled(cut[1:]).sum(axis=0) // count)
-            reason = _other_cause(swing, abs(lines[0]), mean_beat, points)
+            reason = _other_cause(swing, lines, mean_beat, points)
         block = Block(block.span_ms, reason, count, 0, mode, period_ms, ratio, noise)
         if reason:
             return block, []
@@ -152,12 +152,16 @@ class Judge:
         return eighths * self.nanovolts_a_count // 80 if self.nanovolts_a_count else UNKNOWN
 
 
-def _other_cause(swing: int, alternation: Ints, mean_beat: Ints, points: int) -> int:
+def _other_cause(swing: int, lines: Ints, mean_beat: Ints, points: int) -> int:
     """The reason to doubt an alternation of the ST-T that spans `swing`, or 0."""
-    st_t = mean_beat[:points]
+    alternation, st_t = abs(lines[0]), mean_beat[:points]
     shift_ms = alternation[BEFORE] // 8
     if 16 * shift_ms > mean_beat[BEFORE] or swing < shift_ms * abs(np.diff(st_t)).max():
         return Reason.IRREGULAR
     baseline = alternation[PQ] // 2 + alternation[EARLY]
     scaling = alternation[QRS] * abs(st_t).max() // (abs(mean_beat[QRS]) + 1)
-    return Reason.BREATHING if swing < baseline or swing // 2 < scaling else 0
+    # A breath that is midway at each QRS still scales the P wave, unless the T wave is there.
+    p_wave = mean_beat[BEFORE] + OFFSETS_MS[EARLY] > OFFSETS_MS[points - 1] + STEP_MS and (
+        alternation[EARLY] > max(2 * norm(lines[1:, EARLY]), swing // 8)
+    )
+    return Reason.BREATHING if swing < baseline or swing // 2 < scaling or p_wave else 0

@@ -91,7 +91,7 @@ def spectral_lines(rows: Ints, sound: NDArray[np.bool_], points: int) -> Ints:
     rows = saturated(rows - correction)
     alternation = saturated(rough + correction)
 
-    for column in CAUSES[: count // 4]:
+    for column in CAUSES[: 3 if count >= 16 else 2]:
         # Ridge regression. The penalty stops it from reaching out to a cause that alternates.
         cause = rows[:, column] * weights_q8 >> 8
         scale = norm(np.append(cause, alternation[column] * isqrt(64 * count) >> 4)) + 1

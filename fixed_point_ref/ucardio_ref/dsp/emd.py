@@ -23,7 +23,7 @@ def spectral_purity_percent(values: Ints) -> int:
     """m2**2 / (m0 m4) of the Hjorth moments: near 100 for a sine, 33 for a lone bump."""
     scaled = 1000 * values // (abs(values).max() + 1)
     m0, m2, m4 = (int(np.sum(np.diff(scaled, order) ** 2)) for order in range(3))
-    return 100 * (m2 // (m0 // 128 + 1)) * (m2 // (m4 // 128 + 1)) // 128**2
+    return 100 * (m2 // (m0 // 1024 + 1)) * (m2 // (m4 // 128 + 1)) // (1024 * 128)
 
 
 def _fastest_mode(values: Ints) -> Ints | None:
