@@ -1,5 +1,6 @@
 """Builds a monitor from a board and its checked settings. Nothing here is used afterwards."""
 
+import gc
 import json
 import sys
 
@@ -181,7 +182,8 @@ def _sensors(
 ) -> "list[Sensor]":
     size = max(room(driver.capacity) * len(driver.channels) for driver in drivers.values())
     samples, paced = zeros("h", size), zeros("h", size)
-    streams, detectors = {}, {}
+    streams: Table = {}
+    detectors: Table = {}
     for part in sorted(chosen):
         driver = drivers[part]
         rate_mhz = 1000 * driver.rate_hz
@@ -191,10 +193,11 @@ def _sensors(
             driver.per_count, driver.delay_us, chain,
         )  # fmt: skip
         stores = {"overlap": {"store": logs[part].store}} if logs[part] else {}
-        detectors[part] = [
-            make_detector(name, rate_mhz, dict(settings, **stores.get(name, {})))
-            for name, settings in chain
-        ]
+        detectors[part] = []
+        for name, settings in chain:
+            gc.collect()  # or what stays would be spread among the garbage
+            made = make_detector(name, rate_mhz, dict(settings, **stores.get(name, {})))
+            detectors[part].append(made)
     sensors = []
     for part in sorted(chosen):
         emit = streams[part].event

@@ -96,7 +96,9 @@ def with_all_detectors(signal: str) -> Settings:
 def everything_at_once() -> Settings:
     """One sensor of each signal, with all detectors."""
     parts = USUAL_PARTS | {"chest": "adxl355"}  # SPI takes a tenth of the time of I2C
-    return {"sensors": {part: with_all_detectors(signal) for signal, part in parts.items()}}
+    sensors = {part: with_all_detectors(signal) for signal, part in parts.items()}
+    sensors["max30003"]["detectors"]["overlap"]["keep_intervals"] = 1000  # a Pico is nearly full
+    return {"sensors": sensors, "usb": {"raw": False}}
 
 
 def healthy_patients(configuration: Configuration, duration_s: float) -> dict[str, Patient]:

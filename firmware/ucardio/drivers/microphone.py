@@ -14,7 +14,7 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-_BUFFER_MS = const(200)
+_BUFFER_MS = const(150)
 _CHUNK = const(64)  # frames; DMA delivers them, and drops them, this many at a time or fewer
 
 
