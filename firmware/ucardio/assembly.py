@@ -14,7 +14,6 @@ from ucardio.monitor import Monitor
 from ucardio.pacer import room
 from ucardio.pipeline import Pipeline, make_detector
 from ucardio.sensor import Sensor
-from ucardio.settings import CHAINS, PARTS, validate
 from ucardio.viper import zeros
 
 TYPE_CHECKING = False
@@ -31,14 +30,26 @@ def from_files() -> Monitor:
         micropython.alloc_emergency_exception_buf(128)  # for a traceback under the heap lock
     board = _read("board.json")
     try:
-        return assemble(board, validate(_read("settings.json"), board))
+        return _assemble(board, _checked(_read("settings.json"), board))
     except ImportError as error:
         raise ValueError(f"{error}, which these settings need: run `ucardio flash` again")
     except MemoryError:
         raise ValueError("these settings need more memory than the board has: drop a detector")
 
 
-def assemble(board: "Table", settings: "Table") -> Monitor:
+def _checked(given: "Any", board: "Table") -> "Table":
+    """With each sensor's `chain` and driver's `options`, so that the validator can go at once."""
+    from ucardio.settings import CHAINS, PARTS, validate
+
+    settings = validate(given, board)
+    for part, sensor in settings["sensors"].items():
+        sensor["options"] = {key: sensor[key] for key in PARTS[part][1]}
+        sensor["chain"] = [name for name in CHAINS[sensor["signal"]] if name in sensor["detectors"]]
+    _forget("ucardio.settings")
+    return settings
+
+
+def _assemble(board: "Table", settings: "Table") -> Monitor:
     chosen = settings["sensors"]
     parts = sorted(chosen)
     # These come first, while the heap is in one piece.
@@ -77,12 +88,17 @@ def shed(shared: "list[str]") -> None:
     """
     for name in sorted(sys.modules, reverse=True):
         if name.startswith("ucardio.") and name not in shared:
-            for value in sys.modules.pop(name).__dict__.values():
+            for value in sys.modules[name].__dict__.values():
                 is_own = isinstance(value, type) and getattr(value, "__module__", None) == name
                 if is_own and "__init__" in value.__dict__:
                     value.__init__ = None
-            package, leaf = name.rsplit(".", 1)
-            delattr(sys.modules[package], leaf)
+            _forget(name)
+
+
+def _forget(name: str) -> None:
+    package, leaf = name.rsplit(".", 1)
+    del sys.modules[name]
+    delattr(sys.modules[package], leaf)
 
 
 def _read(name: str) -> "Any":
@@ -154,8 +170,7 @@ def _driver(part: str, chosen: "Table", board: "Table", buses: "Table") -> Drive
             arguments.append(pin(wiring["cs"], pin.OUT, value=1))
         if "drdy" in wiring:
             arguments.append(pin(wiring["drdy"], pin.IN, pin.PULL_UP))
-    options = {key: chosen[key] for key in PARTS[part][1]}
-    driver: Driver = getattr(module, class_name)(*arguments, **options)
+    driver: Driver = getattr(module, class_name)(*arguments, **chosen["options"])
     return driver
 
 
@@ -220,9 +235,7 @@ def _chain(chosen: "Table", driver: Driver) -> "list[tuple[str, Table]]":
     if chosen["beats_from"]:
         implied["chest"]["intervals"] = "supplied"
     return [
-        (name, dict(chosen["detectors"][name], **implied.get(name, {})))
-        for name in CHAINS[chosen["signal"]]
-        if name in chosen["detectors"]
+        (name, dict(chosen["detectors"][name], **implied.get(name, {}))) for name in chosen["chain"]
     ]
 
 

@@ -45,7 +45,12 @@ class Configuration:
 
     def modules(self) -> dict[str, Path]:
         """The source of each module that it imports, by its path on the device."""
-        roots = ["start", "assembly", *["watchdog"] * bool(self.settings["watchdog_ms"])]
+        roots = [
+            "start",
+            "assembly",
+            "settings",
+            *["watchdog"] * bool(self.settings["watchdog_ms"]),
+        ]
         roots += [f"link.{module}" for key, module in _OUTLET_MODULES.items() if self.settings[key]]
         for part, sensor in self.settings["sensors"].items():
             roots += [f"drivers.{part}", *(f"detectors.{name}" for name in sensor["detectors"])]
