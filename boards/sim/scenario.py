@@ -21,11 +21,11 @@ if TYPE_CHECKING:
     from collections.abc import Callable
     from typing import Any
 
-_MODELS = {
+MODELS = {
     "max30003": Max30003, "ads1292r": Ads1292r, "lsm6dsox": Lsm6dsox, "lsm6ds3trc": Lsm6ds3trc,
     "adxl355": Adxl355, "max30102": Max30102, "microphone": Microphone,
 }  # fmt: skip
-_ANALOGUE_MODELS = {"ecg": Ad8232, "pulse": PressureTransducer}
+_ANALOGUE = {"ecg": Ad8232, "pulse": PressureTransducer}
 
 
 def read_json(path: str) -> "Any":
@@ -38,6 +38,6 @@ def make_parts(folder: str, now_s: "Callable[[], float]") -> "dict[str, Part]":
     for name, given in read_json(folder + "/scenario.json")["parts"].items():
         with open(f"{folder}/{name}.f32", "rb") as file:
             waveform = Waveform(array("f", file.read()), given["rate_hz"], given["channels"])
-        model = _ANALOGUE_MODELS[given["signal"]] if name == "adc" else _MODELS[name]
+        model = _ANALOGUE[given["signal"]] if name == "adc" else MODELS[name]
         parts[name] = model(now_s, waveform, given["clock_ppm"], given["faults"])
     return parts

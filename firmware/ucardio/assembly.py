@@ -11,10 +11,8 @@ from ucardio.drivers.base import Driver
 from ucardio.events import KIND, UNREADABLE
 from ucardio.link.hub import Link
 from ucardio.monitor import Monitor
-from ucardio.pacer import room
 from ucardio.pipeline import Pipeline, make_detector
 from ucardio.sensor import Sensor
-from ucardio.viper import zeros
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -33,6 +31,8 @@ def from_files() -> Monitor:
         return _assemble(board, _checked(_read("settings.json"), board))
     except ImportError as error:
         raise ValueError(f"{error}, which these settings need: run `ucardio flash` again")
+    except TypeError as error:
+        raise ValueError(f"a detector's settings are wrong: {error}")
     except MemoryError:
         raise ValueError("these settings need more memory than the board has: drop a detector")
 
@@ -195,8 +195,6 @@ def _bus(name: str, board: "Table", part: str, rate_hz: int) -> "Any":
 def _sensors(
     chosen: "Table", drivers: "dict[str, Driver]", logs: "Table", link: Link
 ) -> "list[Sensor]":
-    size = max(room(driver.capacity) * len(driver.channels) for driver in drivers.values())
-    samples, paced = zeros("h", size), zeros("h", size)
     streams: Table = {}
     detectors: Table = {}
     for part in sorted(chosen):
@@ -220,7 +218,7 @@ def _sensors(
             if chosen[other]["beats_from"] == part:
                 emit = _sharing_beats(emit, detectors[other][0].take)
         pipeline = Pipeline(detectors[part], emit)
-        sensors.append(Sensor(part, drivers[part], streams[part], pipeline, samples, paced))
+        sensors.append(Sensor(part, drivers[part], streams[part], pipeline))
     return sensors
 
 

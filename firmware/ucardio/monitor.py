@@ -6,13 +6,13 @@ import micropython
 from micropython import const
 
 from ucardio.events import NO_SENSOR
-from ucardio.link.hub import Link
-from ucardio.sensor import Sensor
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable
 
+    from ucardio.link.hub import Link
+    from ucardio.sensor import Sensor
     from ucardio.watchdog import Watchdog
 
 _WARM_UP_MS = const(2000)  # every part starts and settles in this time
@@ -26,7 +26,7 @@ class Monitor:
     `endings` once the sensors have stopped.
     """
 
-    def __init__(self, sensors: "list[Sensor]", link: Link) -> None:
+    def __init__(self, sensors: "list[Sensor]", link: "Link") -> None:
         self.sensors = sorted(sensors, key=lambda sensor: sensor.period_ms)
         self.period_ms = self.sensors[0].period_ms
         self.link = link
@@ -98,4 +98,4 @@ class Monitor:
 
     def _flush(self) -> None:
         for sensor in self.sensors:
-            sensor.pipeline.flush()
+            sensor.flush()

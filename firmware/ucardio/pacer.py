@@ -16,7 +16,6 @@ from ucardio.viper import bind, ptr16, ptr32, zeros
 _ONE = const(1 << 20)
 _LARGEST_ERROR = const(_ONE // 12)
 _WINDOW_MS = const(500)
-_SLIP_MS = const(150)  # further out of step than this, frames were lost or repeated
 # The loop averages over about this many windows: few to lock on, and many to hold steady.
 _FASTEST = const(6)
 _SLOWEST = const(128)
@@ -54,11 +53,6 @@ def _interpolate(source: ptr16, out: ptr16, state: ptr32, count: int) -> int:
     return made
 
 
-def room(frames: int) -> int:
-    """The most frames that pacing makes of so many."""
-    return frames + frames // 10 + 2
-
-
 class Pacer:
     """Call `advance` with the time that passes, and `pace` with each block."""
 
@@ -72,7 +66,6 @@ class Pacer:
         self._gear = _FASTEST
         self.steering = False  # whether `pace` fills its output
         self.owed = 0  # thousandths of a frame by which the stream is behind the clock
-        self.slip = _SLIP_MS * rate_hz  # in the same unit
         bind(self, "advance pace")
         self.skip(0)
 

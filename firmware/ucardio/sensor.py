@@ -1,58 +1,60 @@
 """One sensor in the loop: starts it, drains it into its detectors, and marks all that is lost."""
 
-from array import array
 from time import ticks_diff, ticks_ms
 
 from micropython import const
 
-from ucardio.drivers.base import RUNNING, Driver
 from ucardio.events import BUS_ERROR, MISSING, NO_SENSOR, OVERFLOW
-from ucardio.link.hub import Stream
 from ucardio.pacer import Pacer
-from ucardio.pipeline import Pipeline
-from ucardio.viper import bind
+from ucardio.viper import bind, zeros
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
+
+    from ucardio.drivers.base import Driver
+    from ucardio.link.hub import Stream
+    from ucardio.pipeline import Pipeline
 
 _STARTED = const(-1)
 _LONGEST_PERIOD_MS = const(200)
 _LONGEST_STEP_MS = const(30_000)
 _RETRY_MS = const(500)
 _SILENCE_MS = const(500)  # with no sample for this long, a part has lost its power or settings
+_SLIP_MS = const(150)  # further out of step than this, frames were lost or repeated
 _REPORT_MS = const(1000)  # a lasting gap is passed on in parts of this length
 
 
 class Sensor:
-    """`samples` and `paced` are scratch, which sensors can share."""
+    """Each block is held until the next is read.
 
-    def __init__(
-        self, part: str, driver: Driver, stream: Stream, pipeline: Pipeline,
-        samples: "array[int]", paced: "array[int]",
-    ) -> None:  # fmt: skip
+    A lead that comes loose swings for a while before the part can tell, and the start of that
+    swing looks like a beat.
+    """
+
+    def __init__(self, part: str, driver: "Driver", stream: "Stream", pipeline: "Pipeline") -> None:
         self.part = part
         self.driver = driver
-        self.pipeline = pipeline
         self.pacer = Pacer(driver.rate_hz, len(driver.channels))
         # A third of the FIFO is kept for when the loop is late.
         self.period_ms = min(667 * driver.capacity // driver.rate_hz, _LONGEST_PERIOD_MS)
         self.trouble = 0  # the reason for the gap that it is in
         self.lost = 0  # frames, since `begin`
         self._stream = stream
-        self._samples = samples
-        self._paced = paced
+        self._pipeline = pipeline
         self._read = driver.read
-        self._step = self._wait_ms = self._unsettled_ms = self._silent_ms = 0
+        size = (driver.capacity * 11 // 10 + 2) * len(driver.channels)  # pacing may add a tenth
+        self._samples, self._block = zeros("h", size), zeros("h", size)
+        self._held = self._step = self._wait_ms = self._unsettled_ms = self._silent_ms = 0
         self._live = self._aligned = False
         self._polled_ms = ticks_ms()
-        bind(self, "poll _take")
+        bind(self, "poll _take _pass_on")
 
     def begin(self, now_ms: "Any") -> None:
         """Time is zero at this tick. Before the first call, samples only train the pacer."""
-        self.pipeline.reset()
+        self._pipeline.reset()
         self.pacer.begin(self.driver.delay_us)
-        self.lost = 0
+        self.lost = self._held = 0
         self._polled_ms = now_ms
         self._live = True
         self._aligned = False
@@ -76,50 +78,57 @@ class Sensor:
         if self.trouble and self.pacer.owed > _REPORT_MS * self.driver.rate_hz:
             self._lose(self.trouble, self.pacer.owed // 1000)
 
+    def flush(self) -> None:
+        """The run ends here."""
+        self._pass_on()
+        self._pipeline.flush()
+
     def _start(self, elapsed_ms: int) -> None:
         self._wait_ms -= elapsed_ms
-        if self._wait_ms >= 0 and (self._step or self._wait_ms):  # a tick may be nearly 1 ms long
+        if self._wait_ms >= 0:
             return
         try:
             answer = self.driver.start(self._step)
         except OSError:
             answer = -NO_SENSOR
-        if answer == RUNNING:
+        if answer > 0:
+            self._step += 1
+            self._wait_ms = answer + ticks_diff(ticks_ms(), self._polled_ms)
+        elif answer < 0:
+            self._fail(-answer)
+            self._wait_ms = _RETRY_MS
+        else:
             self._step = _STARTED
             self._unsettled_ms = self.driver.settle_ms
             self._silent_ms = 0
             self.pacer.expect(self.driver.rate_mhz)
-        elif answer > 0:
-            self._step += 1
-            self._wait_ms = answer + ticks_diff(ticks_ms(), self._polled_ms)
-        else:
-            self._fail(-answer)
-            self._wait_ms = _RETRY_MS
 
     def _take(self, count: int, elapsed_ms: int) -> None:
-        if count < 0:
-            self._fail(-count)
-        elif not count:
+        if count <= 0:
             self._silent_ms += elapsed_ms
-            if self._silent_ms > _SILENCE_MS:
-                self._fail(NO_SENSOR)
-        else:
-            self._silent_ms = 0
-            if self._unsettled_ms > 0:
-                self._unsettled_ms -= elapsed_ms
-                if self._live:
-                    return
-            pacer = self.pacer
-            slip = pacer.slip
-            if self._aligned and not -slip < pacer.owed - 1000 * count < slip:
-                self._fail(MISSING)
-            if not self._aligned and not (count := self._align(count)):
-                return
-            count = pacer.pace(self._samples, count, self._paced)
+            if count or self._silent_ms > _SILENCE_MS:
+                self._fail(-count or NO_SENSOR)
+            return
+        self._silent_ms = 0
+        if self._unsettled_ms > 0:
+            self._unsettled_ms -= elapsed_ms
             if self._live:
-                block = self._paced if pacer.steering else self._samples
-                self._stream.samples(block, count)
-                self.pipeline.feed(block, count)
+                return
+        self._pass_on()
+        pacer = self.pacer
+        slip = _SLIP_MS * self.driver.rate_hz
+        if self._aligned and not -slip < pacer.owed - 1000 * count < slip:
+            self._fail(MISSING)
+        if self._aligned or (count := self._align(count)):
+            self._held = pacer.pace(self._samples, count, self._block)
+            if not pacer.steering:
+                self._samples, self._block = self._block, self._samples
+
+    def _pass_on(self) -> None:
+        count, self._held = self._held, 0
+        if count and self._live:
+            self._stream.samples(self._block, count)
+            self._pipeline.feed(self._block, count)
 
     def _align(self, count: int) -> int:
         """Place the first block after a break so that it ends now; return the frames it keeps."""
@@ -132,7 +141,7 @@ class Sensor:
             count += lost
             for i in range(count * channels):
                 samples[i] = samples[i - lost * channels]
-        elif self.trouble or lost > 1 + self.driver.rate_hz // 200:
+        elif self.trouble or lost > 1 + self.driver.rate_hz // 200 + count // 16:
             self._lose(self.trouble or MISSING, lost)
         self.pacer.skip(0)
         self.trouble = 0
@@ -140,11 +149,15 @@ class Sensor:
         return count
 
     def _fail(self, reason: int) -> None:
-        self._aligned = False
-        if reason == NO_SENSOR or reason == BUS_ERROR:  # noqa: SIM109 (a tuple would allocate)
+        if reason == OVERFLOW:
+            self._pass_on()
+        elif reason == NO_SENSOR or reason == BUS_ERROR:  # noqa: SIM109 (a tuple would allocate)
             self._step = self._wait_ms = 0
-        elif reason != OVERFLOW and reason != MISSING:
+        elif reason != MISSING:
             self._unsettled_ms = self.driver.settle_ms
+        self.pacer.skip(-self._held)
+        self._held = self._silent_ms = 0
+        self._aligned = False
         if reason != self.trouble:
             if self.trouble and self.pacer.owed > 0:
                 self._lose(self.trouble, self.pacer.owed // 1000)
@@ -156,4 +169,4 @@ class Sensor:
         if self._live:
             self.lost = (self.lost + frames) & 0x1FFFFFFF
             self._stream.gap(frames, reason)
-            self.pipeline.gap(frames, reason)
+            self._pipeline.gap(frames, reason)
