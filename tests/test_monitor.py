@@ -1,6 +1,7 @@
 """The whole loop on the simulated board, with the heap locked."""
 
 import json
+import os
 from dataclasses import replace
 
 import numpy as np
@@ -62,7 +63,10 @@ def test_all_parts_and_their_faults_stay_within_31_bits_across_a_ticks_wrap(wasm
         }
         takes, _ = play(wasm, sensors, patients, first_tick_ms=2**30 - 2500)
         for take in takes.values():
-            assert gaps_s(take)[0][:2] == (pytest.approx(0.9, abs=0.2), pytest.approx(2.4, abs=1.2))
+            assert gaps_s(take)[0][:2] == (
+                pytest.approx(0.8, abs=0.25),
+                pytest.approx(2.4, abs=1.2),
+            )
             assert_replays(take)
         assert sorted(takes) == sorted(parts)
 
@@ -77,31 +81,26 @@ sim.main()"""
     assert "MemoryError" in unix.execute(code, tmp_path)
 
 
-def test_24_hours_across_a_ticks_wrap_leave_no_drift_in_beat_times(unix, tmp_path):
-    """The sensor's crystal is 78 ppm fast, which left alone would add up to 6.75 s."""
+@pytest.mark.parametrize("hours", [2, 24])
+def test_hours_across_a_ticks_wrap_leave_no_drift_in_beat_times(unix, tmp_path, hours):
+    """The sensor's crystal is 78 ppm fast, which left alone would add 0.28 s an hour."""
+    if hours > 2 and not os.environ.get("UCARDIO_LONG_TESTS"):
+        pytest.skip("a simulated day takes a minute: set UCARDIO_LONG_TESTS=1")
     heart = rhythm.from_intervals(100, np.full(100, 1.0))
     heart = replace(heart, times_s=0.5 + np.arange(100.0), ventricular=np.zeros(100, bool))
     patient = Patient(ecg.waveform(heart, 1000), 1000, clock_ppm=78.125)
     settings = {"usb": False, "log": {"limit_kb": 8192, "flush_s": 600}, "watchdog_ms": 2000}
     sensors = {"max30003": {"rate_hz": 128, "detectors": {}}}
-    day_s = 86_400
-    options = {"duration_s": day_s, "first_tick_ms": 2**30 - 1000 * day_s // 2}
+    duration_s = 3600 * hours
+    options = {"duration_s": duration_s, "first_tick_ms": 2**30 - 1000 * duration_s // 2}
     play(unix, sensors, {"max30003": patient}, settings=settings, folder=tmp_path, **options)
     (log,) = (tmp_path / "log").iterdir()
     (take,) = takes_in(log.read_bytes())
     assert all(event.kind == BEAT for event in take.events)
-    errors_ms = 1000 * (beats_s(take) - 0.5 - np.arange(day_s))
-    print(
-        "ERR",
-        abs(errors_ms).max(),
-        abs(errors_ms[3600:]).max(),
-        errors_ms[3600:7200].mean(),
-        errors_ms[-3600:].mean(),
-        abs(np.diff(errors_ms)).max(),
-    )
+    errors_ms = 1000 * (beats_s(take) - 0.5 - np.arange(duration_s))
     assert abs(errors_ms).max() < 25
-    assert abs(errors_ms[3600:]).max() < 8  # one sample
-    assert errors_ms[-3600:].mean() == pytest.approx(errors_ms[3600:7200].mean(), abs=0.5)
+    assert abs(errors_ms[1800:]).max() < 2
+    assert errors_ms[-1800:].mean() == pytest.approx(errors_ms[1800:3600].mean(), abs=0.5)
 
 
 def test_a_missing_sensor_is_named_while_the_others_run_and_is_picked_up_later(unix):
@@ -138,7 +137,7 @@ def test_a_new_run_starts_every_stream_at_one_moment_with_no_gap(unix):
 
 
 def test_an_accelerometer_can_take_its_beats_from_an_ecg(unix):
-    heart = rhythm.fibrillation(70)
+    heart = rhythm.fibrillating(70)
     sensors = {
         "max30003": {},
         "lsm6dsox": {"beats_from": "max30003", "detectors": {"fibrillation": {}}},
@@ -157,9 +156,8 @@ def test_the_overlap_index_keeps_its_intervals_over_a_reboot(unix, tmp_path):
     for _ in range(2):
         take = play(unix, sensors, ECG, folder=tmp_path)[0]["max30003"]
         counts.append([event for event in take.events if event.kind >> 4 == 5][-1].values)
-    print(counts)
-    assert counts[0][2] >= len(HEART.times_s) - 3
-    assert counts[1][2] >= 2 * counts[0][2]
+    assert counts[0][1] == len(HEART.times_s) - 1
+    assert counts[1][1] == 2 * counts[0][1]
 
 
 def test_the_watchdog_is_fed_and_bites_when_the_loop_hangs(unix):

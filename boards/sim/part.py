@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     Spans = Sequence[Sequence[float]]
 
 _PAGE = 128  # frames that are converted at a time
+_MOST_KEPT = 60_000  # frames
 _SLEW_S = 0.03  # for a loose electrode to drift to the rail
 _RECOVERY_S = 0.03
 
@@ -109,7 +110,7 @@ class Part:
         frames = duration_s * self.rate_hz
         # Conversions are kept, and used again if they repeat with the patient.
         repeats = abs(frames - round(frames)) < 1e-6 and "lead_off" not in self.faults
-        self._period = round(frames) if repeats else 0
+        self._period = round(frames) if repeats and frames < _MOST_KEPT else 0
         self._pages: dict[int, bytes] = {}
         self._delay_s = delay_s
         self.oldest = self.made()

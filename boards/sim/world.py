@@ -108,13 +108,11 @@ class World:
     def ticks_us(self) -> int:
         return (self._first_tick_us + int((self.time_s - self._start_s) * 1e6)) & _TICKS_MASK
 
-    @outside
     def ticks_add(self, ticks: int, delta: int) -> int:
-        return (ticks + delta) & _TICKS_MASK
+        return (ticks - _HALF_TICKS + delta & _TICKS_MASK) ^ _HALF_TICKS
 
-    @outside
     def ticks_diff(self, later: int, earlier: int) -> int:
-        return ((later - earlier + _HALF_TICKS) & _TICKS_MASK) - _HALF_TICKS
+        return ((later - earlier & _TICKS_MASK) ^ _HALF_TICKS) - _HALF_TICKS
 
     def _interrupt_until(self, end_s: float) -> None:
         self._interrupted = True

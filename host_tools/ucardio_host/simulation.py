@@ -23,6 +23,7 @@ Spans = Sequence[tuple[float, float]]  # start and end, in the patient's seconds
 USUAL_PARTS = {
     "ecg": "max30003", "chest": "lsm6dsox", "heart-sound": "microphone", "pulse": "max30102",
 }  # fmt: skip
+_MOST_VALUES = 800_000  # in the 8 MB heap of the unix engine
 _TAIL_S = 0.35  # for the last samples to pass the part's filter and FIFO
 
 
@@ -59,6 +60,8 @@ class Scenario:
     def write(self, folder: Path) -> None:
         """As `boards.sim.scenario` reads it, with the device's own files."""
         parts = {}
+        if sum(np.size(patient.values) for patient in self.patients.values()) > _MOST_VALUES:
+            raise UserError(f"a simulation holds {_MOST_VALUES} values: shorten it, as it repeats")
         for part, patient in self.patients.items():
             signal = self.configuration.settings["sensors"][part]["signal"]
             values = np.asarray(patient.values, "<f4").reshape(len(patient.values), -1)

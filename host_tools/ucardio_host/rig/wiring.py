@@ -19,6 +19,8 @@ from ucardio_host.paths import DEVICE_SOURCES
 
 _SYSTEM_HZ = 125e6
 _IDLE_CHECK_S = 0.002
+_PIO_STEPS_A_FRAME = 128
+_PUSH = 0x8000  # the PIO instruction
 
 
 class _Delay:
@@ -105,31 +107,40 @@ def _wire_ready(chip: Any, pin: Any, part: Any) -> None:
     wait()
 
 
-def _wire_i2s(chip: Any, pins: dict[str, int], part: Any, rate_hz: int) -> None:
-    """Bit by bit: the left slot follows one clock after word select falls."""
-    clock, select, data = (chip.gpio[pins[role]] for role in ("sck", "ws", "sd"))
-    low, drive = GPIOPinState.LOW, data.set_input_value
-    bits = level = 0
-    last_s = -1.0
+def _wire_i2s(chip: Any, part: Any) -> None:
+    """Words go straight into the state machine's FIFO, at the rate that its divider sets.
 
-    def on_select(state: Any, before: Any) -> None:
-        nonlocal bits, last_s
-        if state == low:
-            if part.now_s() - last_s > _IDLE_CHECK_S:
-                part.clock(rate_hz)
-            last_s = part.now_s()
-            bits = int.from_bytes(part.slots(1), "big")
+    rp2040py cannot keep a PIO program up to speed while the processor sleeps, so that stands
+    still. The DMA, its interrupt and MicroPython's buffer all run as they would.
+    """
+    pio = chip.pio[0]
+    machine = pio.machines[0]
+    after = _Delay(chip)
+    due_s = period_s = 0.0
 
-    def on_clock(state: Any, before: Any) -> None:
-        nonlocal bits, level
-        if state == low:
-            bits = bits << 1 & 0x1_FFFF_FFFF
-            if level != bits >> 32:
-                level = bits >> 32
-                drive(bool(level))
+    def wait() -> None:
+        nonlocal due_s, period_s
+        if not machine.enabled:
+            after(_IDLE_CHECK_S, wait)
+            return
+        divider = machine.clock_div_int + machine.clock_div_frac / 256
+        due_s, period_s = part.now_s(), _PIO_STEPS_A_FRAME * divider / _SYSTEM_HZ
+        part.clock(1 / period_s)
+        deliver()
 
-    clock.add_listener(on_clock)
-    select.add_listener(on_select)
+    def deliver() -> None:
+        nonlocal due_s
+        if not machine.enabled:
+            wait()
+            return
+        pio.stopped = True
+        for word in (int.from_bytes(part.slots(1), "big"), 0):
+            machine.input_shift_reg = word
+            machine.execute_instruction(_PUSH)
+        due_s += period_s
+        after(max(0, due_s - part.now_s()), deliver)
+
+    wait()
 
 
 def _wire_adc(chip: Any, pin: int, part: Any) -> None:
@@ -144,7 +155,6 @@ def _wire_adc(chip: Any, pin: int, part: Any) -> None:
 
 def _wire(chip: Any, folder: Path, marker_pin: int, marks: Path) -> None:
     board = json.loads((folder / "board.json").read_text())
-    sensors = json.loads((folder / "settings.json").read_text())["sensors"]
     scenario = importlib.import_module("boards.sim.scenario")
     parts = scenario.make_parts(str(folder), lambda: chip.clock.nanos / 1e9)
     wirings = {name: board["parts"][name] for name in parts}
@@ -155,7 +165,7 @@ def _wire(chip: Any, folder: Path, marker_pin: int, marks: Path) -> None:
         elif bus.startswith("i2c"):
             _wire_i2c(chip, chip.i2c[pins["id"]], {wirings[n]["address"]: parts[n] for n in names})
         elif names:
-            _wire_i2s(chip, pins, parts[names[0]], sensors[names[0]]["rate_hz"])
+            _wire_i2s(chip, parts[names[0]])
     for name, wiring in wirings.items():
         if "drdy" in wiring:
             _wire_ready(chip, chip.gpio[wiring["drdy"]], parts[name])
