@@ -132,7 +132,7 @@ def test_each_fault_is_a_gap_with_its_reason_and_the_part_recovers(troubled, par
     for (start_s, end_s, reasons), ((from_s, to_s), causes) in zip(found, wanted, strict=True):
         assert reasons & causes, found
         assert from_s - 0.5 < start_s < from_s + 0.05, found
-        assert to_s - 0.15 < end_s < to_s + 2.6, found
+        assert to_s - 0.15 < end_s < to_s + 3, found
     assert take.frames / take.opening.description.rate_hz == pytest.approx(46.2, abs=0.2)
 
 
@@ -168,11 +168,7 @@ def test_an_80_ms_stall_costs_nothing_or_a_marked_gap_whenever_it_comes(unix):
         assert [reasons for *_, reasons in gaps_s(takes[part])] == [{"overflow"}] * len(stalls)
     for part in ("max30003", "ads1292r"):
         score = match(heart.times_s, beats_s(takes[part]), 0.008)
-        assert score.hits == score.found > 55, (
-            np.delete(beats_s(takes[part]), score.found_indices),
-            gaps_s(takes[part]),
-            heart.times_s,
-        )
+        assert score.hits == score.found > 55
 
 
 @pytest.fixture

@@ -89,7 +89,7 @@ def test_hours_across_a_ticks_wrap_leave_no_drift_in_beat_times(unix, tmp_path, 
     heart = rhythm.from_intervals(100, np.full(100, 1.0))
     heart = replace(heart, times_s=0.5 + np.arange(100.0), ventricular=np.zeros(100, bool))
     patient = Patient(ecg.waveform(heart, 1000), 1000, clock_ppm=78.125)
-    settings = {"usb": False, "log": {"limit_kb": 8192, "flush_s": 600}, "watchdog_ms": 2000}
+    settings = {"usb": False, "log": {"limit_kb": 8192, "flush_s": 600}, "watchdog_ms": 3000}
     sensors = {"max30003": {"rate_hz": 128, "detectors": {}}}
     duration_s = 3600 * hours
     options = {"duration_s": duration_s, "first_tick_ms": 2**30 - 1000 * duration_s // 2}
@@ -161,10 +161,10 @@ def test_the_overlap_index_keeps_its_intervals_over_a_reboot(unix, tmp_path):
 
 
 def test_the_watchdog_is_fed_and_bites_when_the_loop_hangs(unix):
-    watched = {"settings": {"watchdog_ms": 2000}, "duration_s": 12}
+    watched = {"settings": {"watchdog_ms": 3000}, "duration_s": 12}
     assert play(unix, {"max30003": {}}, ECG, **watched)[0]["max30003"].gaps == []
     with pytest.raises(FirmwareError, match="watchdog"):
-        play(unix, {"max30003": {}}, ECG, stalls=[(5, 8)], **watched)
+        play(unix, {"max30003": {}}, ECG, stalls=[(5, 9)], **watched)
 
 
 @pytest.mark.parametrize(

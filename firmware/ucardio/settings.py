@@ -43,7 +43,7 @@ _OUTLETS: "Table" = {
     "log": {"raw": _OFF, "limit_kb": [512, 8, 1 << 19], "flush_s": [60, 1, 3600], "folder": "log"},
     "bluetooth": {"name": "ucardio"},
 }
-_SHORTEST_WATCHDOG_MS = 2000  # outlasts a flash erase, and a USB write that blocks
+_SHORTEST_WATCHDOG_MS = 3000  # outlasts the last count of the overlap index
 
 
 def validate(settings: "Any", board: "Table") -> "Table":

@@ -97,10 +97,14 @@ def with_all_detectors(signal: str) -> Settings:
 
 
 def everything_at_once() -> Settings:
-    """One sensor of each signal, with all detectors."""
-    parts = USUAL_PARTS | {"chest": "adxl355"}  # SPI takes a tenth of the time of I2C
-    sensors = {part: with_all_detectors(signal) for signal, part in parts.items()}
-    sensors["max30003"]["detectors"]["overlap"]["keep_intervals"] = 1000  # a Pico is nearly full
+    """One sensor of each signal, with every detector running once, and events alone sent."""
+    overlap = {"keep_intervals": 2000}  # a Pico has no room left for the usual store
+    sensors = {
+        "max30003": {"detectors": {"hrv": {}, "alternans": {}, "overlap": overlap}},
+        "adxl355": {"detectors": {"fibrillation": {}}},  # SPI takes a tenth of the time of I2C
+        "microphone": {"detectors": {}},
+        "max30102": {},
+    }
     return {"sensors": sensors, "usb": {"raw": False}}
 
 

@@ -18,6 +18,7 @@ from rp2040py.usb.cdc import USBCDC
 from ucardio_host.paths import DEVICE_SOURCES
 
 _SYSTEM_HZ = 125e6
+_PERIPHERAL_HZ = 48e6  # as MicroPython sets it; rp2040py takes it to be the system clock
 _IDLE_CHECK_S = 0.002
 _PIO_STEPS_A_FRAME = 128
 _PUSH = 0x8000  # the PIO instruction
@@ -52,7 +53,7 @@ def _wire_spi(chip: Any, spi: Any, parts: dict[int, Any]) -> None:
         chip.gpio[pin].add_listener(on_change)
 
     def on_byte(byte: int) -> None:
-        speed_hz, reply = spi.clock_frequency, 0
+        speed_hz, reply = spi.clock_frequency * _PERIPHERAL_HZ / chip.clk_peri, 0
         for part in selected:
             reply |= part.exchange(bytes((byte,)), spi.spi_mode, speed_hz)[0]
         after(8 / speed_hz, lambda: spi.complete_transmit(reply))
@@ -134,7 +135,8 @@ def _wire_i2s(chip: Any, part: Any) -> None:
             wait()
             return
         pio.stopped = True
-        for word in (int.from_bytes(part.slots(1), "big"), 0):
+        word = int.from_bytes(part.slots(1), "big")
+        for _ in range(2):  # both slots, as the program may have pushed a word before it stood
             machine.input_shift_reg = word
             machine.execute_instruction(_PUSH)
         due_s += period_s
