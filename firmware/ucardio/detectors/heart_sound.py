@@ -2,7 +2,7 @@
 
 `heart_sound_envelope` holds the last six seconds. Once a second they are read afresh: the peaks
 are corrected to a chain of beats, the chain is judged, and if it is a heart's, its beats that are
-2 s old are reported. So a beat is 2 to 3.3 s late, and none is lost to the first 5 s of learning.
+2 s old are reported. So a beat is 2 to 3.5 s late, and none is lost to the first 5 s of learning.
 """
 
 from array import array
@@ -13,12 +13,10 @@ from micropython import const
 from ucardio.clock import TIME_MASK
 from ucardio.detectors.base import SignalDetector, choose, require
 from ucardio.detectors.beats import LONGEST_INTERVAL_MS, BeatReporter
-from ucardio.detectors.heart_sound_envelope import Envelopes
-from ucardio.detectors.heart_sound_tracker import LAGS, MOST_PEAKS, SHORTEST, Tracker, find_peaks
-from ucardio.dsp.extreme import extreme
-from ucardio.dsp.kmeans import HIGH, LOW, MIDDLE, three_means
+from ucardio.detectors.heart_sound_envelope import Envelopes, highest
+from ucardio.detectors.heart_sound_tracker import MOST_PEAKS, SHORTEST, Tracker, find_peaks
 from ucardio.events import BEAT_WIDTH, CLIPPED, FLAT, IMPRECISE, NOISE, TOO_SHORT, EventQueue
-from ucardio.viper import fill, zeros
+from ucardio.viper import zeros
 
 # Every second: 16 times the band's typical RMS in input counts, quality (0 to 100), the pitch of
 # the louder sounds in Hz, and a reason, which is 0 while beats are being followed.
@@ -26,16 +24,18 @@ SOUND_LEVEL = const(0x30)
 # Every second of that: the systole, and the short, right and long intervals by k-means, in ms.
 SOUND_CYCLE = const(0x31)
 
-_RATE_HZ = const(1000)
-_BATCH = const(250)
+_RATE_HZ = const(500)
+_BATCH = const(125)
 _FRAME_MS = const(20)
 
-# In frames. The first two are places in the window.
+# In frames. The first three are places in the window.
 _OLDEST = const(25)
 _NEWEST = const(275)
+_FULL = const(325)
 _SECOND = const(50)
 _LEARNING = const(250)
 _SHORTEST_STRETCH = const(125)
+_REFRACTORY = const(12)
 _PENDING = const(100)
 _LONG_AGO = const(-200)
 
@@ -51,9 +51,10 @@ _TO_STAY = const(160)
 _VOICE_PENALTY = const(64)
 
 _FAINTEST_HEIGHT = const(40)
-_FAINTEST_LEVEL = const(6)
+_FAINTEST_LEVEL = const(2)
 _VOICE_HZ = const(88)
 _DOUBT_S = const(6)
+_ROUNDS = const(3)  # of k-means
 
 
 class HeartSound(SignalDetector):
@@ -64,7 +65,7 @@ class HeartSound(SignalDetector):
     ) -> None:
         require("rate_mhz", rate_mhz, 500_000, 96_000_000)
         require("upper_edge_mhz", upper_edge_mhz, 2000, 15_000)
-        super().__init__(rate_mhz, _RATE_HZ, _BATCH, EventQueue(56, BEAT_WIDTH))
+        super().__init__(rate_mhz, _RATE_HZ, _BATCH, EventQueue(36, BEAT_WIDTH))
         self._cluster = None
         if choose("correction", correction, ("tracker", "clustering")):
             from ucardio.detectors.heart_sound_clustering import correct
@@ -75,7 +76,6 @@ class HeartSound(SignalDetector):
         self._reporter = BeatReporter(self.events)
         self._beats = zeros("H", MOST_PEAKS)
         self._links = zeros("H", MOST_PEAKS)  # between each beat and the next
-        self._means = zeros("H", 9)
         self.reset()
 
     def reset(self, start_ms: int = 0) -> None:
@@ -84,60 +84,71 @@ class HeartSound(SignalDetector):
         self._begin(start_ms)
 
     def _begin(self, time_ms: int) -> None:
-        self._origin_ms = time_ms - _FRAME_MS * _NEWEST  # of the window
-        self._start = _NEWEST  # of the stretch, in the window; it stops at 0
-        self._heard = 0  # samples of the newest second
+        # Each of these moves back by a second whenever one is closed.
+        self._origin_ms = time_ms - _FRAME_MS * _FULL  # of the window
+        self._start = _FULL  # of the stretch, in the window; it stops at 0
+        self._last_beat = _LONG_AGO
+        self._told_ms = _FRAME_MS * _FULL  # all of the window before this is reported
+
+        self._heard = 0  # samples of the open second
+        self._unread = 0  # the end of a window that is still to be read
         self._troubles = 0x1111 * NOISE  # for each second, what to blame if it has no beats
         self._locked_period = 0
         self._doubt_s = 0  # until beats are precise again
-        self._last_beat = _LONG_AGO
-        self._told_ms = _FRAME_MS * _NEWEST  # all of the window before this is reported
 
     def _process(self, samples: "array[int]", count: int) -> None:
+        """A second is closed in one batch and read in the next, to halve the longest call."""
         envelopes = self._envelopes
         heard = self._heard
-        if not heard and self._start == _NEWEST:
+        if self._unread:
+            self._read()
+        elif not heard and self._start == _FULL:
             envelopes.restart(samples[0])
             self._tracker.restart()
         room = _RATE_HZ - heard
         envelopes.hear(samples, 0, min(count, room), heard)
         self._heard = (heard + count) % _RATE_HZ
         if count >= room:
-            self._read(_NEWEST + _SECOND, False)
-            self._slide()
+            self._close_second(_FULL)
             envelopes.hear(samples, room, count, 0)
 
     def _end(self) -> None:
-        end = _NEWEST + self._heard // _FRAME_MS
-        if end > self._start:
-            fill(self._envelopes.fast, 4 * end, 3, 0)  # part of a frame
-            self._read(end, True)
+        if self._unread:
+            self._read()
+        frames = self._heard // (_RATE_HZ // _SECOND)
+        if frames or self._start < _FULL:
+            self._close_second(_NEWEST + frames)
+            self._read()
 
     def _lose(self, time_ms: int, reason: int) -> None:
         self._reporter.lose(time_ms, reason)
 
     # The window
 
-    def _slide(self) -> None:
-        self._envelopes.slide(_SECOND)
+    def _time_ms(self, time_ms: int) -> int:
+        return (self._origin_ms + time_ms) & TIME_MASK
+
+    def _close_second(self, end: int) -> None:
+        envelopes = self._envelopes
+        envelopes.close_second(end, self._start == _FULL)
+        if end > _NEWEST:
+            self._tracker.learn(envelopes.pulse, _NEWEST, end)
+        if probe := self.probe:
+            probe.block("fast", envelopes.fast, 2 * _NEWEST, 2 * (end - _NEWEST))
+            probe.block("pulse", envelopes.pulse, _NEWEST, end - _NEWEST)
+            probe.block("height", envelopes.height, _NEWEST, end - _NEWEST)
         self._origin_ms = self._time_ms(1000)
-        self._told_ms -= 1000
         self._start = max(self._start - _SECOND, 0)
         self._last_beat = max(self._last_beat - _SECOND, _LONG_AGO)
+        self._told_ms -= 1000
+        self._unread = end
 
-    def _time_ms(self, in_window_ms: int) -> int:
-        return (self._origin_ms + in_window_ms) & TIME_MASK
-
-    def _read(self, end: int, final: bool) -> None:
+    def _read(self) -> None:
         envelopes = self._envelopes
-        if end > _NEWEST:
-            envelopes.close_second(end, self._start == _NEWEST)
-            self._tracker.learn(envelopes.pulse, _NEWEST, end)
-            if probe := self.probe:
-                probe.block("fast envelope", envelopes.fast, 4 * _NEWEST, 4 * (end - _NEWEST))
-                probe.block("pulse", envelopes.pulse, _NEWEST, end - _NEWEST)
-                probe.block("height", envelopes.height, _NEWEST, end - _NEWEST)
-        reason = CLIPPED if envelopes.clipped > 10 else NOISE
+        end = self._unread
+        self._unread = 0
+        final = end < _FULL
+        reason = CLIPPED if envelopes.clipped > 5 else NOISE
         if envelopes.level < _FAINTEST_LEVEL:
             reason = FLAT
         self._troubles = (self._troubles & 0xFFFF) << 4 | reason
@@ -151,7 +162,7 @@ class HeartSound(SignalDetector):
         self.events.put(
             SOUND_LEVEL,
             self._time_ms(_FRAME_MS * end),
-            envelopes.level * 49 >> 4,
+            envelopes.level * 9,
             max(0, min(100, (evidence - 100) // 3)),
             envelopes.pitch_hz,
             0 if self._locked_period else reason,
@@ -176,14 +187,12 @@ class HeartSound(SignalDetector):
         beats = self._beats
         last_period = self._locked_period
         self._locked_period = 0
-        if self.probe:
-            self.probe.block("repetition", tracker.repetition, 0, LAGS)
         count = self._correct(end) if tracker.find_cycle() else 0
         if self.probe:
+            self.probe.block("repetition", tracker.repetition, 0, len(tracker.repetition))
             self.probe.block("chain", beats, 0, count)
         if count < 3:
             return 0
-        even = self._group(count - 1)
 
         heights = envelopes.height[beats[count - 1]]
         likeness = 0
@@ -205,13 +214,8 @@ class HeartSound(SignalDetector):
             locked = evidence >= _TO_LOCK and likeness - _BY_CHANCE * (count - 1) >= _SURPLUS
         if locked:
             self._locked_period = tracker.period
+            even = self._group(count, end)
             self._doubt_s = max(self._doubt_s - 1, 0) if even else _DOUBT_S
-            means = self._means
-            time_ms = self._time_ms(_FRAME_MS * end)
-            systole_ms = _FRAME_MS * tracker.systole
-            self.events.put(
-                SOUND_CYCLE, time_ms, systole_ms, means[LOW], means[MIDDLE], means[HIGH]
-            )
             self._report(count, end if final else end - _PENDING)
         return evidence
 
@@ -221,8 +225,6 @@ class HeartSound(SignalDetector):
         tracker = self._tracker
         beats = self._beats
         count = find_peaks(height, _OLDEST, end, beats)
-        if self.probe:
-            self.probe.block("peaks", beats, 0, count)
         if self._cluster:
             return self._cluster(height, beats, count, self._links)
         known = end - self._start
@@ -245,17 +247,35 @@ class HeartSound(SignalDetector):
             excess += 8 * abs(first - self._envelopes.amplitude(self._beats[i] + systole)) - first
         return excess < 0
 
-    def _group(self, count: int) -> bool:
-        """Group the intervals in three; tell whether no short or long ones remain."""
-        intervals = self._links
-        means = self._means
-        for i in range(count):
-            intervals[i] = _FRAME_MS * (self._beats[i + 1] - self._beats[i])
-        means[LOW] = intervals[extreme(intervals, 0, count, -1)]
-        means[MIDDLE] = _FRAME_MS * self._tracker.period
-        means[HIGH] = intervals[extreme(intervals, 0, count, 1)]
-        three_means(intervals, count, means)
-        return 6 * means[LOW] >= 5 * means[MIDDLE] and 5 * means[HIGH] <= 6 * means[MIDDLE]
+    def _group(self, count: int, end: int) -> bool:
+        """Report three-way k-means of the intervals; tell whether none is left short or long."""
+        beats = self._beats
+        short = long = beats[1] - beats[0]
+        for i in range(2, count):
+            interval = beats[i] - beats[i - 1]
+            short = interval if interval < short else short
+            long = interval if interval > long else long
+        short *= _FRAME_MS
+        long *= _FRAME_MS
+        right = _FRAME_MS * self._tracker.period
+        for _ in range(_ROUNDS):
+            shorts = longs = short_total = long_total = 0
+            for i in range(1, count):
+                interval = _FRAME_MS * (beats[i] - beats[i - 1])
+                if 2 * interval < short + right:
+                    shorts += 1
+                    short_total += interval
+                elif 2 * interval > right + long:
+                    longs += 1
+                    long_total += interval
+            if rights := count - 1 - shorts - longs:
+                total = _FRAME_MS * (beats[count - 1] - beats[0])
+                right = (total - short_total - long_total) // rights
+            short = short_total // shorts if shorts else right
+            long = long_total // longs if longs else right
+        time_ms = self._time_ms(_FRAME_MS * end)
+        self.events.put(SOUND_CYCLE, time_ms, _FRAME_MS * self._tracker.systole, short, right, long)
+        return 6 * short >= 5 * right and 5 * long <= 6 * right
 
     def _report(self, count: int, end: int) -> None:
         """Beats run from the first pair of like cycles, or from the last beat, to the last pair."""
@@ -265,12 +285,12 @@ class HeartSound(SignalDetector):
         for i in range(count):
             beat = beats[i]
             since = beat - self._last_beat
-            if 2 * since < self._locked_period or beat >= end:
+            if since < _REFRACTORY or 2 * since < self._locked_period or beat >= end:
                 continue
             before = max(i - 1, 0)
             follows = beats[before] == self._last_beat
-            if links[extreme(links, before, count, 1)] < _ALIKE or not (
-                follows or links[extreme(links, 0, i + 1, 1)] >= _ALIKE
+            if links[highest(links, before, count)] < _ALIKE or not (
+                follows or links[highest(links, 0, i + 1)] >= _ALIKE
             ):
                 continue
             time_ms = self._envelopes.time_ms(beat)

@@ -8,8 +8,9 @@ from array import array
 import micropython
 from micropython import const
 
+from ucardio.detectors.heart_sound_envelope import highest
+from ucardio.detectors.heart_sound_tracker import MOST_PEAKS
 from ucardio.dsp.arith import isqrt
-from ucardio.dsp.extreme import extreme
 from ucardio.viper import ptr16
 
 _ROUNDS = const(8)
@@ -37,8 +38,11 @@ def _divide(distances: ptr16, count: int, short: int, long: int) -> int:
 
 def _soonest(distances: "array[int]", count: int) -> int:
     """The mean less the standard deviation of the long cluster, which is the true one."""
-    longest = distances[extreme(distances, 0, count, 1)]
-    border = _divide(distances, count, distances[extreme(distances, 0, count, -1)], longest)
+    shortest = longest = distances[highest(distances, 0, count)]
+    for i in range(count):
+        if distances[i] < shortest:
+            shortest = distances[i]
+    border = _divide(distances, count, shortest, longest)
     members = total = squares = 0
     for i in range(count):
         if 2 * (distance := distances[i]) >= border:
@@ -68,8 +72,12 @@ def correct(height: "array[int]", peaks: "array[int]", count: int, work: "array[
     for i in range(last):
         first = work[i] + (usual >> 1) + 1
         end = work[i + 1] - (usual >> 1)
-        if 2 * (work[i + 1] - work[i]) > 3 * usual and first < end:
-            peaks[count] = extreme(height, first, end, 1)
+        if (
+            2 * (work[i + 1] - work[i]) > 3 * usual
+            and first < end
+            and count + last - i < MOST_PEAKS
+        ):
+            peaks[count] = highest(height, first, end)
             count += 1
         peaks[count] = work[i + 1]
         count += 1

@@ -1,12 +1,12 @@
-"""The per-sample half of the heart sound detector: from 1 kHz sound to six seconds of envelopes.
+"""The per-sample half of the heart sound detector: from 500 Hz sound to six seconds of envelopes.
 
-    band    4- and 3-point sums less their 25 ms mean: about 25 to 100 Hz
-    fast    the band squared, smoothed over 35 ms, and its root: 200 Hz, for timing
+    band    a 1-2-1 sum less its 26 ms mean: about 25 to 100 Hz
+    fast    the band squared, smoothed over 30 ms, and its root: 100 Hz, for timing
     gained  fast at 50 Hz over its level in the last 2 s, with the loudest sounds compressed
-    pulse   gained, through the Butterworth band-pass
+    pulse   gained, through a second-order Butterworth band-pass
     height  the root of the pulse's Teager-Kaiser energy
 
-Nothing here depends on what was judged a beat.
+Nothing here depends on what was judged a beat. What runs at 50 Hz is bytecode, to save heap.
 """
 
 from array import array
@@ -14,17 +14,14 @@ from array import array
 import micropython
 from micropython import const
 
-from ucardio.dsp import butterworth
 from ucardio.dsp.arith import isqrt
-from ucardio.dsp.extreme import extreme
-from ucardio.dsp.shape import likeness_q8
 from ucardio.viper import fill, ptr16, ptr32, zeros
 
-# A window is 350 frames of 20 ms: six seconds between two margins. The newest second is the last,
-# and what is not known yet is silent.
+# A window is 350 frames of 20 ms: six seconds between two margins. What is not known is silent.
 _FRAMES = const(350)
-_NEWEST = const(275)
+_NEWEST = const(275)  # where the last of those seconds begins
 _SECOND = const(50)
+_OPEN = const(650)  # where `fast` gathers the next one
 
 _LOWER_EDGE_MHZ = const(700)
 _UNITY = const(128)  # the level, after gain control
@@ -32,21 +29,20 @@ _KNEE = const(256)  # above it the gain falls, toward a ceiling of twice this
 _LOUDEST = const(14_000)  # of the band, so that five squares fit 30 bits
 _RAIL = const(32_000)
 _CYCLE = const(32)  # frames that are compared, from 8 before a peak
-_FAST_DELAY_MS = const(27)
+_FAST_DELAY_MS = const(20)
 
-# Slots of the state: four rings, then single values. Samples have a bias of 2**15.
-_SMOOTHS = const(0)
-_SAMPLES = const(32)
-_ENERGIES = const(40)
-_SUMS = const(44)
-_SUM_25 = const(48)
-_TURN = const(49)  # of the first two rings
-_ENERGY = const(50)
-_NEGATIVE = const(51)  # whether the band is
-_CLIPPED = const(52)  # samples in this second
-_CROSSINGS = const(53)  # of zero, weighted by loudness; a leaky sum, as is the next
-_LOUDNESS = const(54)
-_STATE_LENGTH = const(55)
+# Slots of the state: a ring of 16 smoothed samples, then single values. Samples have a bias.
+_SAMPLES = const(16)  # the last two
+_SUM_13 = const(18)
+_TURN = const(19)  # of the ring
+_ENERGIES = const(20)  # of the 10 ms being heard, and of the two before
+_NEGATIVE = const(23)  # whether the band is
+_CLIPPED = const(24)  # samples in this second
+_STATE_LENGTH = const(25)
+
+# Slots of the band-pass, after its three coefficients
+_INPUTS = const(3)  # the last two, as is the next
+_OUTPUTS = const(5)
 
 
 @micropython.viper
@@ -56,167 +52,195 @@ def _hear(
     """Filter int16 samples, of which the first is number `heard` of its second.
 
     Fast values are under 2**15, and `crossings` counts the band's changes of sign in each frame.
-    The largest sum is 300 * 2**16 before the band, and 5 * 14000**2 after it.
+    The largest sum is 52 * 2**16 before the band, and 5 * 14000**2 after it.
     """
-    n = state[_TURN]
     while at < end:
         value = (samples[at] + 0x8000) & 0xFFFF
         at += 1
-        n += 1
         if ((value - (0x8000 - _RAIL)) | (0x8000 + _RAIL - value)) < 0:
             state[_CLIPPED] += 1
-        state[(n & 7) + _SAMPLES] = value
-        value += state[((n - 5) & 7) + _SAMPLES]
-        value += 2 * (state[((n - 1) & 7) + _SAMPLES] + state[((n - 4) & 7) + _SAMPLES])
-        value += 3 * (state[((n - 2) & 7) + _SAMPLES] + state[((n - 3) & 7) + _SAMPLES])
-        state[n & 31] = value
-        state[_SUM_25] += value - state[(n - 25) & 31]
-        value = (25 * state[(n - 12) & 31] - state[_SUM_25] + 256) >> 9
+        smooth = value + 2 * state[_SAMPLES] + state[_SAMPLES + 1]
+        state[_SAMPLES + 1] = state[_SAMPLES]
+        state[_SAMPLES] = value
+        state[_TURN] = turn = (state[_TURN] + 1) & 15
+        state[turn] = smooth
+        state[_SUM_13] += smooth - state[(turn - 13) & 15]
+        value = (13 * state[(turn - 6) & 15] - state[_SUM_13] + 32) >> 6
 
-        slot = heard * 13108 >> 16  # heard // 5, without the library call
+        slot = heard // 5
         heard += 1
-        if (value >> 30 & 1) != state[_NEGATIVE]:
-            state[_NEGATIVE] ^= 1
-            crossings[slot >> 2] += 1
+        negative = value >> 30 & 1
+        crossings[slot >> 1] += negative ^ state[_NEGATIVE]
+        state[_NEGATIVE] = negative
         if ((_LOUDEST - value) | (_LOUDEST + value)) < 0:
             value = _LOUDEST
-        state[_ENERGY] += value * value
+        energy = value * value + state[_ENERGIES]
         if heard == 5 * slot + 5:
-            state[(slot & 3) + _ENERGIES] = state[_ENERGY] >> 2
-            state[_ENERGY] = 0
-            value = state[_ENERGIES] + state[_ENERGIES + 1] + state[_ENERGIES + 2]
-            state[(slot & 3) + _SUMS] = (value + state[_ENERGIES + 3]) >> 2
-            value = state[_SUMS] + state[_SUMS + 1] + state[_SUMS + 2] + state[_SUMS + 3]
-            fast[slot + 4 * _NEWEST] = int(isqrt(value))
-    state[_TURN] = n & 31
+            smooth = (energy >> 2) + 2 * state[_ENERGIES + 1] + state[_ENERGIES + 2]
+            fast[slot + _OPEN] = int(isqrt(smooth))
+            state[_ENERGIES + 2] = state[_ENERGIES + 1]
+            state[_ENERGIES + 1] = energy >> 2
+            energy = 0
+        state[_ENERGIES] = energy
 
 
 @micropython.viper
-def _mean(fast: ptr16, first: int, end: int, limit: int) -> int:
-    """The mean amplitude of these frames, each under 2**17 and counted up to `limit`."""
+def mean(values: ptr16, start: int, end: int, limit: int) -> int:
+    """Of up to 2**14 values, each counted up to `limit`."""
     total = 0
-    at = 4 * first
-    while at < 4 * end:
-        amplitude = fast[at] + fast[at + 1] + fast[at + 2] + fast[at + 3]
-        total += amplitude if amplitude < limit else limit
-        at += 4
-    return total // (end - first)
+    at = start
+    while at < end:
+        total += values[at] if values[at] < limit else limit
+        at += 1
+    return total // (end - start)
 
 
 @micropython.viper
-def _control_gain(
-    fast: ptr16, state: ptr32, gained: ptr16, end: int, level: int, crossings: ptr16
-) -> object:
-    """The newest second over the level, 0 to 512; and the sums for its pitch, under 2**21."""
-    for frame in range(_NEWEST, end):
-        at = 4 * frame
-        ratio = _UNITY * (fast[at] + fast[at + 1] + fast[at + 2] + fast[at + 3]) // level
-        if ratio > _KNEE:
-            ratio = 2 * _KNEE - _KNEE * _KNEE // ratio
-        gained[frame] = ratio
-        if ratio > _UNITY:
-            state[_LOUDNESS] += ratio - _UNITY
-            state[_CROSSINGS] += (ratio - _UNITY) * crossings[frame - _NEWEST]
+def dot(values: ptr16, at: int, lag: int, end: int, bias: int) -> int:
+    """The sum of the values times those `lag` earlier, less their bias. It must fit 30 bits."""
+    total = 0
+    while at - end:
+        total += (values[at] - bias) * (values[at - lag] - bias)
+        at += 1
+    return total
 
 
 @micropython.viper
-def _teager_kaiser(pulse: ptr16, height: ptr16, end: int) -> object:
-    """The root of the operator where the pulse, within +-640, is positive. It is a frame late."""
-    for at in range(_NEWEST, end):
-        middle = pulse[at - 1] - 0x8000
-        energy = middle * middle - (pulse[at] - 0x8000) * (pulse[at - 2] - 0x8000)
-        if middle > 0 and energy > 0:
-            height[at] = int(isqrt(energy))
+def highest(values: ptr16, at: int, end: int) -> int:
+    """The first index of the greatest value."""
+    best = at
+    while at < end:
+        if values[at] > values[best]:
+            best = at
+        at += 1
+    return best
 
 
 @micropython.viper
-def _slide(values: ptr16, step: int, length: int, blank: int) -> object:
+def _slide(values: ptr16, step: int, end: int, blank: int) -> object:
     at = 0
-    while at < length:
-        values[at] = values[at + step] if at + step < length else blank
+    while at < end:
+        values[at] = values[at + step] if at + step < end else blank
         at += 1
 
 
-@micropython.viper
-def _copy_cycle(pulse: ptr16, peak: int, cycle: ptr16) -> object:
-    for k in range(_CYCLE):
-        cycle[k] = pulse[peak - 8 + k] - 0x8000
-
-
-@micropython.viper
-def _centroid_ms(fast: ptr16, centre_ms: int) -> int:
-    """Of the energy within 70 ms. Weights are at most 2**16."""
-    first = (centre_ms + 2) // 5 - 14
-    top = fast[int(extreme(fast, first, first + 29, 1))] + 1
-    total = moment = 0
-    for k in range(29):
-        weight = (fast[first + k] << 8) // top
-        weight = weight * weight + 1
-        total += weight
-        moment += weight * k
-    return 5 * first + (5 * moment + (total >> 1)) // total
+def _tan_q12(edge_mhz: int) -> int:
+    """tan(pi edge / 50 Hz) as a Pade fraction, which is within 0.3 % up to 15 Hz."""
+    angle = 12868 * edge_mhz // 50_000
+    square = angle * angle >> 12
+    return angle * (15 * 4096 - square) // (15 * 4096 - 6 * square)
 
 
 class Envelopes:
-    """The window. `pulse` has a bias of 2**15. Peaks are indices of `height`."""
+    """The window. `pulse` is within +-640, with a bias of 2**15. A peak is an index of `height`."""
 
     def __init__(self, upper_edge_mhz: int) -> None:
-        self.fast = zeros("H", 4 * _FRAMES)
+        self.fast = zeros("H", _OPEN + 2 * _SECOND)
         self.pulse = zeros("H", _FRAMES)
         self.height = zeros("H", _FRAMES)
         self._crossings = zeros("H", _SECOND)
         self._state = zeros("i", _STATE_LENGTH)
-        self._filter = butterworth.design(_LOWER_EDGE_MHZ, upper_edge_mhz, _SECOND)
-        self._first = zeros("h", _CYCLE)
-        self._second = zeros("h", _CYCLE)
         self.level = self.pitch_hz = self.clipped = 0  # of the newest second
+        self._cycles = self._loudness = 0  # leaky sums, whose ratio is the pitch
+        low = _tan_q12(_LOWER_EDGE_MHZ)
+        width = _tan_q12(upper_edge_mhz) - low
+        centre = low * (low + width) >> 12
+        scale = 4096 + width + centre
+        # b (1 - z**-2) / (1 + a1 z**-1 + a2 z**-2) in Q12
+        b = 4096 * width // scale
+        a1 = 8192 * (centre - 4096) // scale
+        self._filter = [b, a1, 4096 * (scale - 2 * width) // scale, 0, 0, 0, 0]
 
     def restart(self, sample: int) -> None:
         """Behave as if `sample` had always been there, so that an offset makes no step."""
         state = self._state
         sample += 0x8000
-        fill(state, _SMOOTHS, 32, 12 * sample)
-        fill(state, _SAMPLES, 8, sample)
-        fill(state, _ENERGIES, _STATE_LENGTH - _ENERGIES, 0)
-        state[_SUM_25] = 300 * sample
-        butterworth.restart(self._filter, _UNITY)
-        self.slide(_FRAMES)
+        fill(state, 0, 16, 4 * sample)
+        fill(state, _TURN, _STATE_LENGTH - _TURN, 0)
+        state[_SAMPLES] = state[_SAMPLES + 1] = sample
+        state[_SUM_13] = 52 * sample
+        memory = self._filter
+        memory[_INPUTS] = memory[_INPUTS + 1] = _UNITY
+        memory[_OUTPUTS] = memory[_OUTPUTS + 1] = self._cycles = self._loudness = 0
+        self._slide(_FRAMES + _SECOND)
+        _slide(self._crossings, _SECOND, _SECOND, 0)
 
     def hear(self, samples: "array[int]", first: int, end: int, heard: int) -> None:
-        """Take samples that all belong to the newest second, which has `heard` already."""
+        """Take samples that all belong to the open second, which has `heard` already."""
         _hear(self._state, first, end, samples, heard, self.fast, self._crossings)
 
     def close_second(self, end: int, alone: bool) -> None:
-        """Finish the newest second, up to frame `end`. It is `alone` if it is the first."""
-        state = self._state
+        """Make the open second the newest, up to frame `end`. It is `alone` if it is the first."""
+        self._slide(_SECOND)
         fast = self.fast
-        first = _NEWEST if alone else _NEWEST - _SECOND
+        fast[2 * end] = 0  # half a frame
+        if end == _NEWEST:
+            return
+        first = 2 * (_NEWEST if alone else _NEWEST - _SECOND)
         # Limited, so that a knock counts for little.
-        self.level = _mean(fast, first, end, 4 * _mean(fast, first, end, 1 << 17))
-        state[_CROSSINGS] -= state[_CROSSINGS] >> 2
-        state[_LOUDNESS] -= state[_LOUDNESS] >> 2
-        _control_gain(fast, state, self.pulse, end, self.level + 4, self._crossings)
-        butterworth.band_pass(self._filter, self.pulse, _NEWEST, end)
-        _teager_kaiser(self.pulse, self.height, end)
-        self.pitch_hz = _SECOND // 2 * state[_CROSSINGS] // (state[_LOUDNESS] + 1)
-        self.clipped = state[_CLIPPED]
-        state[_CLIPPED] = 0
-
-    def slide(self, frames: int) -> None:
-        _slide(self.fast, 4 * frames, 4 * _FRAMES, 0)
-        _slide(self.pulse, frames, _FRAMES, 0x8000)
-        _slide(self.height, frames, _FRAMES, 0)
+        self.level = mean(fast, first, 2 * end, 4 * mean(fast, first, 2 * end, 0x8000) + 4)
+        self.clipped = self._state[_CLIPPED]
+        self._state[_CLIPPED] = 0
+        self._shape(end)
         _slide(self._crossings, _SECOND, _SECOND, 0)
 
+    def _shape(self, end: int) -> None:
+        """Gain control, band-pass and Teager-Kaiser; and the pitch of what tops the level.
+
+        The filter's outputs keep four more bits, so they are under 2**14 and its sums 2**28.
+        """
+        fast = self.fast
+        pulse = self.pulse
+        level = self.level + 1
+        b, a1, a2, x1, x2, y1, y2 = memory = self._filter
+        cycles = self._cycles - (self._cycles >> 2)
+        loudness = self._loudness - (self._loudness >> 2)
+        for at in range(_NEWEST, end):
+            gained = _UNITY // 2 * (fast[2 * at] + fast[2 * at + 1]) // level
+            if gained > _UNITY:
+                if gained > _KNEE:
+                    gained = 2 * _KNEE - _KNEE * _KNEE // gained
+                loudness += gained - _UNITY
+                cycles += (gained - _UNITY) * self._crossings[at - _NEWEST]
+            before, middle = (y2 + 8) >> 4, (y1 + 8) >> 4
+            y1, y2 = (16 * b * (gained - x2) - a1 * y1 - a2 * y2 + 2048) >> 12, y1
+            x1, x2 = gained, x1
+            pulse[at] = (value := (y1 + 8) >> 4) + 0x8000
+            if middle > 0 and (energy := middle * middle - value * before) > 0:
+                self.height[at] = isqrt(energy)  # a frame late
+        memory[_INPUTS], memory[_INPUTS + 1] = x1, x2
+        memory[_OUTPUTS], memory[_OUTPUTS + 1] = y1, y2
+        self._cycles, self._loudness = cycles, loudness
+        self.pitch_hz = _SECOND // 2 * cycles // (loudness + 1)
+
+    def _slide(self, step: int) -> None:
+        _slide(self.fast, 2 * step, _OPEN + 2 * _SECOND, 0)
+        _slide(self.pulse, step, _FRAMES, 0x8000)
+        _slide(self.height, step, _FRAMES, 0)
+
     def likeness_q8(self, first: int, second: int) -> int:
-        """Of the cycles that two peaks begin."""
-        _copy_cycle(self.pulse, first, self._first)
-        _copy_cycle(self.pulse, second, self._second)
-        return likeness_q8(self._first, self._second, _CYCLE)
+        """The cosine of the angle between the cycles that two peaks begin."""
+        pulse = self.pulse
+        norms = isqrt(dot(pulse, first - 8, 0, first + (_CYCLE - 8), 0x8000))
+        end = second + (_CYCLE - 8)
+        norms *= isqrt(dot(pulse, second - 8, 0, end, 0x8000))
+        return dot(pulse, second - 8, second - first, end, 0x8000) // ((norms >> 8) + 1)
 
     def amplitude(self, peak: int) -> int:
-        return self.fast[extreme(self.fast, 4 * peak - 16, 4 * peak + 4, 1)]
+        return self.fast[highest(self.fast, 2 * peak - 8, 2 * peak + 2)]
 
     def time_ms(self, peak: int) -> int:
-        """The middle of a peak's sound, from the start of the window."""
-        return _centroid_ms(self.fast, _centroid_ms(self.fast, 20 * peak - 20)) - _FAST_DELAY_MS
+        """From the window's start: the centroid of the energy within 70 ms, taken twice."""
+        fast = self.fast
+        time_ms = 20 * peak - 20
+        for _ in range(2):
+            first = (time_ms + 5) // 10 - 7
+            top = fast[highest(fast, first, first + 15)] + 1
+            total = moment = 0
+            for k in range(15):
+                weight = (fast[first + k] << 8) // top
+                weight = weight * weight + 1
+                total += weight
+                moment += weight * k
+            time_ms = 10 * first + (10 * moment + (total >> 1)) // total
+        return time_ms - _FAST_DELAY_MS

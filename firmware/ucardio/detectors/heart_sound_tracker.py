@@ -9,13 +9,15 @@ from builtins import abs, min
 import micropython
 from micropython import const
 
+from ucardio.detectors.heart_sound_envelope import dot, highest, mean
 from ucardio.dsp.arith import isqrt
-from ucardio.dsp.extreme import extreme
-from ucardio.viper import fill, ptr16, ptr32, zeros
+from ucardio.viper import fill, ptr16, zeros
 
 LAGS = const(92)
+_READ_LAGS = const(87)
+_LAGS_A_BLUR = const(24)
 SHORTEST = const(14)  # period
-MOST_PEAKS = const(150)
+MOST_PEAKS = const(92)  # 15 a second; noise has 9
 _LONGEST = const(85)
 _LONGEST_SYSTOLE = const(24)
 _LONGEST_SYSTOLE_ALONE = const(19)  # with a diastole of the same length
@@ -31,7 +33,7 @@ def find_peaks(height: ptr16, at: int, end: int, peaks: ptr16) -> int:
     """List the crests that top the mean of all points since the last peak; return how many."""
     count = total = 0
     last = at
-    while at + 2 < end:
+    while at + 2 < end and count < MOST_PEAKS:
         total += height[at]
         at += 1
         value = height[at]
@@ -43,45 +45,6 @@ def find_peaks(height: ptr16, at: int, end: int, peaks: ptr16) -> int:
 
 
 @micropython.viper
-def _correlate(pulse: ptr16, at: int, lag: int, end: int) -> int:
-    """The sum of the pulse times itself `lag` earlier, from `at` to before `end`."""
-    total = 0
-    while at - end:
-        total += (pulse[at] - 0x8000) * (pulse[at - lag] - 0x8000)
-        at += 1
-    return total
-
-
-@micropython.viper
-def _learn(products: ptr32, pulse: ptr16, first: int, end: int, shares: ptr16) -> object:
-    """Add to the leaky autocorrelation, which stays under 400 * 640**2 and has a bias of 2**28.
-
-    `shares` gets it in 1024ths of its value at lag 0, with a bias of 2**15.
-    """
-    for lag in range(LAGS):
-        total = products[lag] - 0x10000000
-        total += int(_correlate(pulse, first, lag, end)) - (total >> 3)
-        products[lag] = total + 0x10000000
-        shares[lag] = total // (((products[0] - 0x10000000) >> 10) + 1) + 0x8000
-
-
-@micropython.viper
-def _blur(shares: ptr16, blurred: ptr16) -> object:
-    """Smooth in proportion to the lag, as a period's own jitter does. Sums are under 2**26."""
-    for lag in range(LAGS):
-        total = weights = 0
-        at = lag - ((lag + 15) >> 4)
-        weight = 1
-        while at < LAGS and weight > 0:
-            weight = 16 + lag - 16 * (lag - at if at < lag else at - lag)
-            if weight > 0:
-                total += weight * shares[at]
-                weights += weight
-            at += 1
-        blurred[lag] = total // weights
-
-
-@micropython.viper
 def _next_crest(values: ptr16, at: int) -> int:
     """The first crest from `at` that can be a period, or 0."""
     while at <= _LONGEST:
@@ -89,31 +52,6 @@ def _next_crest(values: ptr16, at: int) -> int:
             return at
         at += 1
     return 0
-
-
-@micropython.viper
-def _value(
-    height: ptr16, peaks: ptr16, scores: ptr16, count: int, systole: int, rms: int
-) -> object:
-    """A peak is worth more if a sound follows a systole later, and less if one came before."""
-    for i in range(count):
-        at = peaks[i]
-        later = earlier = 0
-        for near in range(at - 1, at + 2):
-            if height[near + systole] > later:
-                later = height[near + systole]
-            if height[near - systole] > earlier:
-                earlier = height[near - systole]
-        worth = 16 * (height[at] + later) - 8 * earlier
-        scores[i] = worth // rms if worth > 0 else 0
-
-
-@micropython.viper
-def _energy(height: ptr16, end: int) -> int:
-    total = 0
-    for at in range(end):
-        total += height[at] * height[at]
-    return total
 
 
 @micropython.viper
@@ -141,7 +79,7 @@ class Tracker:
     """Follows the period of the pulse. `repetition` is Q10, with a bias of 2**15."""
 
     def __init__(self) -> None:
-        self.repetition = zeros("H", LAGS)
+        self.repetition = zeros("H", _READ_LAGS)
         self._products = zeros("i", LAGS)
         self._scores = zeros("H", MOST_PEAKS)
         self._back = zeros("H", MOST_PEAKS)
@@ -149,11 +87,20 @@ class Tracker:
         self.two_sounds = False  # the systole stands out
 
     def restart(self) -> None:
-        fill(self._products, 0, LAGS, 0x10000000)
+        fill(self._products, 0, LAGS, 0)
 
     def learn(self, pulse: "array[int]", first: int, end: int) -> None:
-        _learn(self._products, pulse, first, end, self._scores)
-        _blur(self._scores, self.repetition)
+        """Add these frames to the leaky autocorrelation, which stays under 400 * 640**2."""
+        products = self._products
+        shares = self._scores
+        for lag in range(LAGS):
+            total = products[lag]
+            products[lag] = total = total - (total >> 3) + dot(pulse, first, lag, end, 0x8000)
+            shares[lag] = total // ((products[0] >> 10) + 1) + 0x8000
+        # Blurred in proportion to the lag, as a period's own jitter does.
+        for lag in range(_READ_LAGS):
+            reach = lag // _LAGS_A_BLUR
+            self.repetition[lag] = mean(shares, lag - reach, lag + reach + 1, 0xFFFF)
 
     def at(self, lag: int) -> int:
         return self.repetition[lag] - 0x8000
@@ -180,8 +127,8 @@ class Tracker:
         values = self.repetition
         last = min(_LONGEST_SYSTOLE, (period + 1) >> 1)
         self.period = period
-        self.systole = systole = extreme(values, min(9, period // 3), last + 1, 1)
-        rise = values[systole] - values[extreme(values, 2, systole, -1)]
+        self.systole = systole = highest(values, min(9, period // 3), last + 1)
+        rise = values[systole] - values[systole // 2 + 1]
         self.two_sounds = _next_crest(values, systole) == systole and 5 * rise > self.at(period)
 
     def chain(
@@ -201,9 +148,19 @@ class Tracker:
             return 0
         scores = self._scores
         back = self._back
-        _value(height, peaks, scores, count, self.systole, isqrt(_energy(height, end) // known) + 1)
+        systole = self.systole
+        rms = isqrt(dot(height, 0, 0, end, 0) // known) + 1
+        # A peak is worth more if a sound follows a systole later, and less if one came before.
+        for i in range(count):
+            at = peaks[i]
+            later = height[highest(height, at + systole - 1, at + systole + 2)]
+            worth = (
+                2 * (height[at] + later)
+                - height[highest(height, at - systole - 1, at - systole + 2)]
+            )
+            scores[i] = 8 * worth // rms if worth > 0 else 0
         _link(peaks, scores, self.period, count, anchor, back)
-        at = extreme(scores, 0, count, 1)
+        at = highest(scores, 0, count)
         length = step = 0
         while step or not length:
             at -= step

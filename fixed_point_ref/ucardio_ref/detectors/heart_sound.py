@@ -18,12 +18,12 @@ from ucardio_ref.detectors.heart_sound_envelope import (
     FRAME_HZ,
     FRAME_MS,
     RATE_HZ,
+    SAMPLES_A_FRAME,
     UNITY,
     Envelopes,
     envelopes,
 )
 from ucardio_ref.detectors.heart_sound_tracker import Cycle
-from ucardio_ref.dsp.kmeans import three_means
 from ucardio_ref.dsp.resample import resample
 from ucardio_ref.dsp.shape import likeness_q8
 from ucardio_ref.events import Event, Flag, Reason
@@ -40,6 +40,7 @@ MARGIN = 25
 WINDOW = 300
 LEARNING = 250
 SHORTEST_STRETCH = 125
+REFRACTORY = 12
 PENDING = 100
 
 # Likeness of two cycles, of 256
@@ -50,7 +51,7 @@ SURPLUS = 140  # over chance, summed along a chain
 TO_LOCK, TO_STAY, VOICE_PENALTY = 220, 160, 64
 
 FAINTEST_HEIGHT = 40
-FAINTEST_LEVEL = 6
+FAINTEST_LEVEL = 2
 VOICE_HZ = 88
 DOUBT_S = 6
 
@@ -84,9 +85,9 @@ def detect(
     for stretch, start_ms, end_ms in source.timed():
         sound = resample(stretch.samples, source.rate_mhz, RATE_HZ)
         probe.record("resampled", sound)
-        if len(sound) >= FRAME_MS:
+        if len(sound) >= SAMPLES_A_FRAME:
             stages = envelopes(sound, upper_edge_mhz)
-            probe.record("fast envelope", stages.fast)
+            probe.record("fast", stages.fast)
             probe.record("pulse", stages.pulse + 0x8000)
             probe.record("height", stages.height)
             listener = Listener(start_ms, clustered, probe)
@@ -124,11 +125,11 @@ class Window:
         """Of the energy within 70 ms, taken twice."""
         centre_ms = FRAME_MS * (peak - 1)
         for _ in range(2):
-            first = (centre_ms + 2) // FAST_MS - 14
-            near = self.fast[first : first + 29]
+            first = (centre_ms + 5) // FAST_MS - 7
+            near = self.fast[first : first + 15]
             weights = (256 * near // (near.max() + 1)) ** 2 + 1
             total = int(weights.sum())
-            moment = int(weights @ np.arange(29))
+            moment = int(weights @ np.arange(15))
             centre_ms = FAST_MS * first + (FAST_MS * moment + total // 2) // total
         return centre_ms
 
@@ -147,7 +148,7 @@ def windows(stages: Envelopes) -> Iterator[Window]:
             crossings += int(loudness[new] @ stages.crossings[new]) - crossings // 4
             weight += int(loudness[new].sum()) - weight // 4
             level = int(stages.levels[second])
-            trouble = Reason.CLIPPED if stages.clipped[second] > 10 else Reason.NOISE
+            trouble = Reason.CLIPPED if stages.clipped[second] > 5 else Reason.NOISE
         origin, end = new.stop - WINDOW - MARGIN, min(new.stop, frames)
         yield Window(
             origin,
@@ -168,6 +169,21 @@ def _cut(values: Ints, origin: int, end: int, scale: int = 1) -> Ints:
     first = max(origin, 0)
     cut[scale * (first - origin) : scale * (end - origin)] = values[scale * first : scale * end]
     return cut
+
+
+def three_means(values: Ints, right: int) -> tuple[int, int, int]:
+    """k-means from the least value, `right` and the greatest. An empty cluster joins the middle."""
+    short, long = int(values.min()), int(values.max())
+    for _ in range(3):
+        shorts = 2 * values < short + right
+        longs = ~shorts & (2 * values > right + long)
+        right = _mean(values[~shorts & ~longs], right)
+        short, long = _mean(values[shorts], right), _mean(values[longs], right)
+    return short, right, long
+
+
+def _mean(values: Ints, otherwise: int) -> int:
+    return int(values.sum()) // len(values) if len(values) else otherwise
 
 
 class Listener:
@@ -196,7 +212,7 @@ class Listener:
             reason = Reason.TOO_SHORT
         quality = max(0, min(100, (evidence - 100) // 3))
         status = 0 if self._locked_period else int(reason)
-        level = Level(window.level * 49 // 16, quality, window.pitch_hz, status)
+        level = Level(9 * window.level, quality, window.pitch_hz, status)
         self.readings.append(Event(SOUND_LEVEL, self._ms(heard), level))
 
         kept = window.origin + MARGIN + FRAME_HZ  # what is older leaves the window for good
@@ -245,7 +261,6 @@ class Listener:
     def _correct(self, window: Window, repetition: Ints, cycle: Cycle) -> tuple[list[int], Cycle]:
         """The peaks that are beats, and the cycle that they bear out."""
         peaks = tracker.find_peaks(window.height, MARGIN, window.end)
-        self._probe.record("peaks", peaks)
         if self._clustered:
             return clustering.correct(peaks, window.height), cycle
         known = window.end - max(0, -window.origin)
@@ -269,7 +284,7 @@ class Listener:
             follows = i > 0 and window.origin + beats[i - 1] == self._last_beat
             begun = follows or max(links[: i + 1]) >= ALIKE
             over = max(links[max(i - 1, 0) :]) < ALIKE
-            if 2 * since < self._locked_period or pending or over or not begun:
+            if 2 * since < max(self._locked_period, 2 * REFRACTORY) or pending or over or not begun:
                 continue
             time_ms = self._ms(window.origin) + window.centroid_ms(beat) - FAST_DELAY_MS
             if time_ms <= self._told_ms:

@@ -5,6 +5,7 @@ from math import isqrt
 
 import numpy as np
 
+from ucardio_ref.detectors.heart_sound_tracker import MOST_PEAKS
 from ucardio_ref.source import Ints
 
 ROUNDS = 8
@@ -43,4 +44,4 @@ def correct(peaks: list[int], height: Ints) -> list[int]:
         inside = range(start + usual // 2 + 1, end - usual // 2)
         if 2 * (end - start) > 3 * usual and inside:
             missed.append(inside[int(height[inside].argmax())])
-    return sorted(kept + missed)
+    return sorted(kept + missed[: MOST_PEAKS - len(kept)])

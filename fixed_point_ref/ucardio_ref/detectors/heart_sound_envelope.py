@@ -1,19 +1,20 @@
-"""From 1 kHz sound to the envelopes in which its beats are sought."""
+"""From 500 Hz sound to the envelopes in which its beats are sought."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from ucardio_ref.dsp.butterworth import band_pass, design_q12
 from ucardio_ref.dsp.sums import delayed, moving_sum
 from ucardio_ref.source import Ints
 
-RATE_HZ = 1000
+RATE_HZ = 500
 FRAME_HZ = 50
 FRAME_MS = 20
-FAST_MS = 5
-FAST_A_FRAME = 4
-FAST_DELAY_MS = 27  # from a sound to its index in the fast envelope
+SAMPLES_A_FRAME = 10
+FAST_HZ = 100
+FAST_MS = 10
+FAST_A_FRAME = 2
+FAST_DELAY_MS = 20  # from a sound to its index in the fast envelope
 LOWER_EDGE_MHZ = 700
 UNITY = 128  # the level, after gain control
 KNEE = 2 * UNITY  # above it the gain falls, toward a ceiling of twice this
@@ -22,7 +23,7 @@ RAIL = 32_000
 
 @dataclass(frozen=True)
 class Envelopes:
-    fast: Ints  # 200 Hz: sqrt(5) times the RMS of the band
+    fast: Ints  # 100 Hz: sqrt(5) times the RMS of the band
     gained: Ints  # 50 Hz, as are the next three
     pulse: Ints
     height: Ints
@@ -37,21 +38,48 @@ def isqrt(values: Ints) -> Ints:
 
 
 def heart_band(sound: Ints) -> Ints:
-    smooth = moving_sum(moving_sum(sound, 4), 3)
-    band = (25 * delayed(smooth, 12) - moving_sum(smooth, 25) + 256) // 512
+    smooth = moving_sum(moving_sum(sound, 2), 2)
+    band = (13 * delayed(smooth, 6) - moving_sum(smooth, 13) + 32) // 64
     limited: Ints = np.clip(band, -14_000, 14_000)
     return limited
 
 
 def fast_envelope(band: Ints) -> Ints:
-    energy = (band**2).reshape(-1, FAST_MS).sum(axis=1)
-    return isqrt(moving_sum(moving_sum(energy // 4, 4, 0) // 4, 4, 0))
+    energy = (band**2).reshape(-1, SAMPLES_A_FRAME // FAST_A_FRAME).sum(axis=1)
+    return isqrt(moving_sum(moving_sum(energy // 4, 2, 0), 2, 0))
 
 
-def level_of(amplitude: Ints) -> int:
+def level_of(fast: Ints) -> int:
     """The mean, in which a knock counts for little."""
-    limit = 4 * (int(amplitude.sum()) // len(amplitude))
-    return int(np.minimum(amplitude, limit).sum()) // len(amplitude)
+    limit = 4 * (int(fast.sum()) // len(fast) + 1)
+    return int(np.minimum(fast, limit).sum()) // len(fast)
+
+
+def butterworth_q12(upper_edge_mhz: int) -> tuple[int, int, int]:
+    """b, a1 and a2 of b (1 - z**-2) / (1 + a1 z**-1 + a2 z**-2), by the bilinear transform."""
+    edges_mhz = (LOWER_EDGE_MHZ, upper_edge_mhz)
+    low, high = (_tan_q12(12868 * edge // (1000 * FRAME_HZ)) for edge in edges_mhz)
+    width, centre = high - low, low * high // 4096
+    b, a1, a2 = (
+        4096 * value // (4096 + width + centre)
+        for value in (width, 2 * (centre - 4096), 4096 - width + centre)
+    )
+    return b, a1, a2
+
+
+def _tan_q12(angle_q12: int) -> int:
+    square = angle_q12**2 // 4096
+    return angle_q12 * (15 * 4096 - square) // (15 * 4096 - 6 * square)
+
+
+def band_pass(values: Ints, design: tuple[int, int, int]) -> Ints:
+    """The recursion keeps four more bits than it gives out."""
+    b, a1, a2 = design
+    padded = np.append([UNITY, UNITY], values)
+    fine = [0, 0]
+    for drive in (16 * b * (padded[2:] - padded[:-2]) + 2048).tolist():
+        fine.append((drive - a1 * fine[-1] - a2 * fine[-2]) // 4096)
+    return (np.array(fine[2:], dtype=np.int64) + 8) // 16
 
 
 def teager_kaiser(pulse: Ints) -> Ints:
@@ -62,17 +90,19 @@ def teager_kaiser(pulse: Ints) -> Ints:
 
 def envelopes(sound: Ints, upper_edge_mhz: int) -> Envelopes:
     """Of the whole frames in `sound`, of which there is at least one."""
-    band = heart_band(sound[: len(sound) // FRAME_MS * FRAME_MS])
+    band = heart_band(sound[: len(sound) // SAMPLES_A_FRAME * SAMPLES_A_FRAME])
     fast = fast_envelope(band)
     amplitude = fast.reshape(-1, FAST_A_FRAME).sum(axis=1)
     seconds = np.arange(0, len(amplitude), FRAME_HZ)
     levels = np.array(
-        [level_of(amplitude[max(0, start - FRAME_HZ) : start + FRAME_HZ]) for start in seconds]
+        [level_of(fast[max(0, at - FAST_HZ) : at + FAST_HZ]) for at in FAST_A_FRAME * seconds]
     )
-    divisors = np.repeat(levels + 4, FRAME_HZ)[: len(amplitude)]
+    divisors = np.repeat(FAST_A_FRAME * (levels + 1), FRAME_HZ)[: len(amplitude)]
     ratio = UNITY * amplitude // divisors
     gained = np.where(ratio > KNEE, 2 * KNEE - KNEE**2 // np.maximum(ratio, 1), ratio)
-    pulse = band_pass(gained, design_q12(LOWER_EDGE_MHZ, upper_edge_mhz, FRAME_HZ), UNITY)
-    crossings = ((band < 0) != (delayed(band, 1, 0) < 0)).reshape(-1, FRAME_MS).sum(axis=1)
-    clipped = np.array([(abs(sound[at : at + RATE_HZ]) > RAIL).sum() for at in FRAME_MS * seconds])
+    pulse = band_pass(gained, butterworth_q12(upper_edge_mhz))
+    crossings = ((band < 0) != (delayed(band, 1, 0) < 0)).reshape(-1, SAMPLES_A_FRAME).sum(axis=1)
+    clipped = np.array(
+        [(abs(sound[at : at + RATE_HZ]) > RAIL).sum() for at in SAMPLES_A_FRAME * seconds]
+    )
     return Envelopes(fast, gained, pulse, teager_kaiser(pulse), crossings, levels, clipped)

@@ -8,6 +8,8 @@ import numpy as np
 from ucardio_ref.source import Ints
 
 LAGS = 92
+LAGS_A_BLUR = 24
+MOST_PEAKS = 92
 SHORTEST, LONGEST = 14, 85  # periods, in frames
 LONGEST_SYSTOLE = 24
 LONGEST_SYSTOLE_ALONE = 19  # with a diastole of the same length
@@ -33,21 +35,23 @@ def find_peaks(height: Ints, first: int, end: int) -> list[int]:
     for at in crests.tolist():
         if height[at] * (at - peaks[-1]) > totals[at] - totals[peaks[-1]]:
             peaks.append(at)
-    return peaks[1:]
+    return peaks[1 : 1 + MOST_PEAKS]
 
 
 def repetition_q10(products: Ints) -> Ints:
     """The autocorrelation, blurred in proportion to the lag as a period's own jitter is."""
-    lags = np.arange(LAGS)
-    weights = np.maximum(16 + lags[:, None] - 16 * abs(lags[:, None] - lags), 0)
-    blurred: Ints = weights @ (products // (products[0] // 1024 + 1)) // weights.sum(axis=1)
+    shares = products // (products[0] // 1024 + 1)
+    totals = np.append(0, shares.cumsum())
+    lags = np.arange(LONGEST + 2)
+    reach = lags // LAGS_A_BLUR
+    blurred: Ints = (totals[lags + reach + 1] - totals[lags - reach]) // (2 * reach + 1)
     return blurred
 
 
 def cycle_of(repetition: Ints, period: int) -> Cycle:
     first, last = min(9, period // 3), min(LONGEST_SYSTOLE, (period + 1) // 2)
     systole = first + int(repetition[first : last + 1].argmax())
-    rise = int(repetition[systole] - repetition[2:systole].min())
+    rise = int(repetition[systole] - repetition[systole // 2 + 1])
     return Cycle(period, systole, _is_crest(repetition, systole) and 5 * rise > repetition[period])
 
 
