@@ -40,20 +40,20 @@ _PENDING = const(100)
 _LONG_AGO = const(-200)
 
 # Likeness of two cycles, of 256
-_BY_CHANCE = const(102)
-_ALIKE = const(154)
-_PRECISE = const(179)
+_BY_CHANCE = const(114)
+_ALIKE = const(166)
+_PRECISE = const(190)
 _SURPLUS = const(140)  # over chance, summed along a chain
 
 # Evidence: the mean likeness plus the repetition at the period, each of 256
-_TO_LOCK = const(220)
-_TO_STAY = const(160)
+_TO_LOCK = const(232)
+_TO_STAY = const(172)
 _VOICE_PENALTY = const(64)
 
 _FAINTEST_HEIGHT = const(40)
 _FAINTEST_LEVEL = const(2)
 _VOICE_HZ = const(88)
-_DOUBT_S = const(6)
+_CLEAN_Q10 = const(680)  # a repetition that real first and second sounds hardly reach
 _ROUNDS = const(3)  # of k-means
 
 
@@ -94,7 +94,6 @@ class HeartSound(SignalDetector):
         self._unread = 0  # the end of a window that is still to be read
         self._troubles = 0x1111 * NOISE  # for each second, what to blame if it has no beats
         self._locked_period = 0
-        self._doubt_s = 0  # until beats are precise again
 
     def _process(self, samples: "array[int]", count: int) -> None:
         """A second is closed in one batch and read in the next, to halve the longest call."""
@@ -163,7 +162,7 @@ class HeartSound(SignalDetector):
             SOUND_LEVEL,
             self._time_ms(_FRAME_MS * end),
             envelopes.level * 9,
-            max(0, min(100, (evidence - 100) // 3)),
+            max(0, min(100, (evidence - 112) // 3)),
             envelopes.pitch_hz,
             0 if self._locked_period else reason,
         )
@@ -187,7 +186,7 @@ class HeartSound(SignalDetector):
         beats = self._beats
         last_period = self._locked_period
         self._locked_period = 0
-        count = self._correct(end) if tracker.find_cycle() else 0
+        count = self._correct(end, last_period) if tracker.find_cycle() else 0
         if self.probe:
             self.probe.block("repetition", tracker.repetition, 0, len(tracker.repetition))
             self.probe.block("chain", beats, 0, count)
@@ -198,7 +197,7 @@ class HeartSound(SignalDetector):
         likeness = 0
         for i in range(count - 1):
             heights += envelopes.height[beats[i]]
-            self._links[i] = link = max(envelopes.likeness_q8(beats[i], beats[i + 1]), 0)
+            self._links[i] = link = envelopes.likeness_q8(beats[i], beats[i + 1])
             likeness += link
         if heights < _FAINTEST_HEIGHT * count:
             return 0
@@ -214,12 +213,10 @@ class HeartSound(SignalDetector):
             locked = evidence >= _TO_LOCK and likeness - _BY_CHANCE * (count - 1) >= _SURPLUS
         if locked:
             self._locked_period = tracker.period
-            even = self._group(count, end)
-            self._doubt_s = max(self._doubt_s - 1, 0) if even else _DOUBT_S
-            self._report(count, end if final else end - _PENDING)
+            self._report(count, end if final else end - _PENDING, self._group(count, end))
         return evidence
 
-    def _correct(self, end: int) -> int:
+    def _correct(self, end: int, last_period: int) -> int:
         """List the peaks that are beats, and return how many."""
         height = self._envelopes.height
         tracker = self._tracker
@@ -229,23 +226,25 @@ class HeartSound(SignalDetector):
             return self._cluster(height, beats, count, self._links)
         known = end - self._start
         count = tracker.chain(height, beats, count, end, known, self._last_beat)
-        if self._one_sound_twice(count):
+        if self._one_sound_twice(count, last_period):
             tracker.adopt(tracker.systole)
             count = find_peaks(height, _OLDEST, end, beats)
             count = tracker.chain(height, beats, count, end, known, self._last_beat)
         return count
 
-    def _one_sound_twice(self, count: int) -> bool:
+    def _one_sound_twice(self, count: int, last_period: int) -> bool:
         """A second sound that is exactly halfway and just like the first is the next beat."""
         tracker = self._tracker
         systole = tracker.systole
-        if systole < SHORTEST or tracker.at(systole) <= max(tracker.at(tracker.period), 680):
+        if systole < SHORTEST or tracker.at(systole) <= _CLEAN_Q10:
             return False
+        if abs(systole - last_period) <= 1:
+            return True
         excess = 0
         for i in range(count - 1):
             first = self._envelopes.amplitude(self._beats[i])
             excess += 8 * abs(first - self._envelopes.amplitude(self._beats[i] + systole)) - first
-        return excess < 0
+        return excess < 0 and tracker.at(systole) > tracker.at(tracker.period)
 
     def _group(self, count: int, end: int) -> bool:
         """Report three-way k-means of the intervals; tell whether none is left short or long."""
@@ -277,7 +276,7 @@ class HeartSound(SignalDetector):
         self.events.put(SOUND_CYCLE, time_ms, _FRAME_MS * self._tracker.systole, short, right, long)
         return 6 * short >= 5 * right and 5 * long <= 6 * right
 
-    def _report(self, count: int, end: int) -> None:
+    def _report(self, count: int, end: int, even: bool) -> None:
         """Beats run from the first pair of like cycles, or from the last beat, to the last pair."""
         beats = self._beats
         links = self._links
@@ -303,8 +302,8 @@ class HeartSound(SignalDetector):
             self._reporter.beat(
                 self._time_ms(time_ms),
                 self._envelopes.amplitude(beat),
-                min(100, 100 * likeness >> 8),
-                0 if unbroken and likeness >= _PRECISE and not self._doubt_s else IMPRECISE,
+                100 * likeness >> 8,
+                0 if even and unbroken and likeness >= _PRECISE else IMPRECISE,
             )
             self._last_beat = beat
             self._told_ms = time_ms

@@ -10,6 +10,7 @@ Nothing here depends on what was judged a beat. What runs at 50 Hz is bytecode, 
 """
 
 from array import array
+from builtins import max, min
 
 import micropython
 from micropython import const
@@ -219,12 +220,15 @@ class Envelopes:
         _slide(self.height, step, _FRAMES, 0)
 
     def likeness_q8(self, first: int, second: int) -> int:
-        """The cosine of the angle between the cycles that two peaks begin."""
+        """The cosine, 0 to 256, between the cycles of two peaks, with a frame of slack."""
         pulse = self.pulse
         norms = isqrt(dot(pulse, first - 8, 0, first + (_CYCLE - 8), 0x8000))
         end = second + (_CYCLE - 8)
         norms *= isqrt(dot(pulse, second - 8, 0, end, 0x8000))
-        return dot(pulse, second - 8, second - first, end, 0x8000) // ((norms >> 8) + 1)
+        best = 0
+        for lag in range(second - first - 1, second - first + 2):
+            best = max(best, dot(pulse, second - 8, lag, end, 0x8000))
+        return min(256, best // ((norms >> 8) + 1))
 
     def amplitude(self, peak: int) -> int:
         return self.fast[highest(self.fast, 2 * peak - 8, 2 * peak + 2)]

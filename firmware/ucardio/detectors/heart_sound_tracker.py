@@ -15,7 +15,7 @@ from ucardio.viper import fill, ptr16, zeros
 
 LAGS = const(92)
 _READ_LAGS = const(87)
-_LAGS_A_BLUR = const(24)
+_LAGS_A_BLUR = const(18)
 SHORTEST = const(14)  # period
 MOST_PEAKS = const(92)  # 15 a second; noise has 9
 _LONGEST = const(85)

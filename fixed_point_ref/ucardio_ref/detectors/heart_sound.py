@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import pairwise
+from math import isqrt
 from typing import NamedTuple
 
 import numpy as np
@@ -25,7 +26,6 @@ from ucardio_ref.detectors.heart_sound_envelope import (
 )
 from ucardio_ref.detectors.heart_sound_tracker import Cycle
 from ucardio_ref.dsp.resample import resample
-from ucardio_ref.dsp.shape import likeness_q8
 from ucardio_ref.events import Event, Flag, Reason
 from ucardio_ref.settings import choose, require
 from ucardio_ref.source import Ints, Probe, Source
@@ -44,16 +44,16 @@ REFRACTORY = 12
 PENDING = 100
 
 # Likeness of two cycles, of 256
-BY_CHANCE, ALIKE, PRECISE = 102, 154, 179
+BY_CHANCE, ALIKE, PRECISE = 114, 166, 190
 SURPLUS = 140  # over chance, summed along a chain
 
 # Evidence: the mean likeness plus the repetition at the period, each of 256
-TO_LOCK, TO_STAY, VOICE_PENALTY = 220, 160, 64
+TO_LOCK, TO_STAY, VOICE_PENALTY = 232, 172, 64
 
 FAINTEST_HEIGHT = 40
 FAINTEST_LEVEL = 2
 VOICE_HZ = 88
-DOUBT_S = 6
+CLEAN_Q10 = 680  # a repetition that real first and second sounds hardly reach
 
 
 class Level(NamedTuple):
@@ -116,7 +116,11 @@ class Window:
     trouble: Reason  # what to blame if the newest second has no beats
 
     def likeness(self, first: int, second: int) -> int:
-        return likeness_q8(self.pulse[first - 8 : first + 24], self.pulse[second - 8 : second + 24])
+        """256 times the cosine between two cycles, with a frame of slack in their alignment."""
+        earlier = [self.pulse[at - 8 : at + 24] for at in (first, first - 1, first + 1)]
+        later = self.pulse[second - 8 : second + 24]
+        norms = isqrt(int(earlier[0] @ earlier[0])) * isqrt(int(later @ later))
+        return min(256, max(0, *(int(cycle @ later) for cycle in earlier)) // (norms // 256 + 1))
 
     def amplitude(self, peak: int) -> int:
         return int(self.fast[FAST_A_FRAME * (peak - 4) : FAST_A_FRAME * (peak + 1)].max())
@@ -197,7 +201,6 @@ class Listener:
         self._probe = probe
         self._troubles = [Reason.NOISE] * 4  # one a second
         self._locked_period = 0
-        self._doubt_s = 0  # until beats are precise again
         self._last_beat = -WINDOW  # a frame of the stretch
         self._told_ms = start_ms  # all before this is reported
 
@@ -210,7 +213,7 @@ class Listener:
         reason = window.trouble
         if heard < LEARNING and reason == Reason.NOISE:
             reason = Reason.TOO_SHORT
-        quality = max(0, min(100, (evidence - 100) // 3))
+        quality = max(0, min(100, (evidence - 112) // 3))
         status = 0 if self._locked_period else int(reason)
         level = Level(9 * window.level, quality, window.pitch_hz, status)
         self.readings.append(Event(SOUND_LEVEL, self._ms(heard), level))
@@ -232,12 +235,12 @@ class Listener:
         self._probe.record("repetition", repetition + 0x8000)
         if not (cycle := tracker.find_cycle(repetition)):
             return 0
-        beats, cycle = self._correct(window, repetition, cycle)
+        beats, cycle = self._correct(window, repetition, cycle, last_period)
         self._probe.record("chain", beats)
         if len(beats) < 3 or window.height[beats].mean() < FAINTEST_HEIGHT:
             return 0
 
-        links = [max(window.likeness(a, b), 0) for a, b in pairwise(beats)]
+        links = [window.likeness(a, b) for a, b in pairwise(beats)]
         at_period, at_systole = repetition[cycle.period], repetition[cycle.systole]
         evidence = sum(links) // len(links) + int(at_period) // 4
         if window.pitch_hz >= VOICE_HZ:
@@ -254,11 +257,12 @@ class Listener:
             times = CycleTimes(FRAME_MS * cycle.systole, short, right, long)
             self.readings.append(Event(SOUND_CYCLE, self._ms(window.origin + window.end), times))
             even = 6 * short >= 5 * right and 5 * long <= 6 * right
-            self._doubt_s = max(self._doubt_s - 1, 0) if even else DOUBT_S
-            self._report(window, beats, links)
+            self._report(window, beats, links, even)
         return evidence
 
-    def _correct(self, window: Window, repetition: Ints, cycle: Cycle) -> tuple[list[int], Cycle]:
+    def _correct(
+        self, window: Window, repetition: Ints, cycle: Cycle, last_period: int
+    ) -> tuple[list[int], Cycle]:
         """The peaks that are beats, and the cycle that they bear out."""
         peaks = tracker.find_peaks(window.height, MARGIN, window.end)
         if self._clustered:
@@ -267,16 +271,17 @@ class Listener:
         anchor = self._last_beat - window.origin
         beats = tracker.chain(peaks, window.height, known, cycle, anchor)
         # A second sound that is exactly halfway and just like the first is the next beat.
-        halfway = repetition[cycle.systole] > max(repetition[cycle.period], 680)
-        if halfway and cycle.systole >= tracker.SHORTEST:
+        if cycle.systole >= tracker.SHORTEST and repetition[cycle.systole] > CLEAN_Q10:
             first = np.array([window.amplitude(beat) for beat in beats[:-1]])
             second = np.array([window.amplitude(beat + cycle.systole) for beat in beats[:-1]])
-            if 8 * abs(first - second).sum() < first.sum():
+            halfway = repetition[cycle.systole] > repetition[cycle.period]
+            same = halfway and 8 * abs(first - second).sum() < first.sum()
+            if same or abs(cycle.systole - last_period) <= 1:
                 cycle = tracker.cycle_of(repetition, cycle.systole)
                 beats = tracker.chain(peaks, window.height, known, cycle, anchor)
         return beats, cycle
 
-    def _report(self, window: Window, beats: list[int], links: list[int]) -> None:
+    def _report(self, window: Window, beats: list[int], links: list[int], even: bool) -> None:
         """Beats run from the first pair of like cycles, or from the last beat, to the last pair."""
         for i, beat in enumerate(beats):
             since = window.origin + beat - self._last_beat
@@ -293,7 +298,7 @@ class Listener:
                 self.marks.append(Lost(self._told_ms, self._troubles[-5]))
             likeness = max(links[max(i - 1, 0) : i + 1])
             unbroken = follows or FRAME_MS * since > LONGEST_INTERVAL_MS
-            flags = 0 if unbroken and likeness >= PRECISE and not self._doubt_s else Flag.IMPRECISE
-            quality = min(100, 100 * likeness // 256)
+            flags = 0 if even and unbroken and likeness >= PRECISE else Flag.IMPRECISE
+            quality = 100 * likeness // 256
             self.marks.append(Found(time_ms, window.amplitude(beat), quality, flags))
             self._last_beat, self._told_ms = window.origin + beat, time_ms

@@ -8,7 +8,7 @@ import numpy as np
 from ucardio_ref.source import Ints
 
 LAGS = 92
-LAGS_A_BLUR = 24
+LAGS_A_BLUR = 18
 MOST_PEAKS = 92
 SHORTEST, LONGEST = 14, 85  # periods, in frames
 LONGEST_SYSTOLE = 24
