@@ -40,9 +40,9 @@ _SURPRISE = const(77)  # the most that an unusual interval costs
 _HASTE = const(64)  # and one so short that it may end at a second heart sound
 
 # Of 256 for the usual likeness
-_WORTHWHILE = const(110)
-_CONVINCING = const(150)
-_ALIKE = const(180)
+_WORTHWHILE = const(100)
+_CONVINCING = const(145)
+_ALIKE = const(170)
 
 # Slots of a candidate, in a ring of 32: they are 90 ms apart or more. Before the oldest is the
 # last beat.
@@ -100,8 +100,7 @@ class Tracker:
         self._reporter = BeatReporter(events)
         self.lose = self._reporter.lose
         # Of 256: what noise seldom reaches, which is more the fewer the axes.
-        self._chance = (150, 115, 96)[motion.axes - 1]
-        self._learnable = (175, 145, 125)[motion.axes - 1]
+        self._chance = (135, 115, 96)[motion.axes - 1]
         self._template = zeros("H", SHAPE * motion.axes)
         self._scores = zeros("H", 2 * _REACH + PAGE)
         self._held = zeros("H", _HELD)
@@ -154,13 +153,13 @@ class Tracker:
             self._lesson = _TRYING if learner.begin(self._first, self._ahead) else _DONE
         elif learner.step():
             self._lesson = _DONE
-            if learner.merit >= self._learnable:
+            if min(learner.likeness - 10, learner.merit - 30) >= self._chance:
                 for i in range(FAMILY):
                     self._motion.mix(self._template, learner.family[i], i + 1)
                 self._parts = FAMILY
-                self._level_q4 = 16 * max(self._chance, min(9 * learner.likeness >> 3, 256))
+                self._level_q4 = min(20 * learner.likeness, 4096)  # a mean matches better
                 self._energy = learner.energy(learner.family, 0, SHAPE) // FAMILY + 1
-                self._period_ms, self._spread_ms = 800, 200
+                self._period_ms, self._spread_ms = 900, 130
 
     def _read_page(self, probe: "Probe | None") -> None:
         motion, first, now_ms = self._motion, self._first, self._now_ms
@@ -217,7 +216,7 @@ class Tracker:
         energy = self._motion.energy(self._first + offset)
         relative = 4096 * likeness // self._level_q4
         vigour = min(256 * energy // self._energy, 300) - 256
-        gain = relative - _WORTHWHILE + 2 * max(0, min(relative, 256) - _ALIKE) + (vigour >> 1)
+        gain = relative - _WORTHWHILE + 2 * max(0, min(relative, 256) - _ALIKE) + 3 * vigour // 4
         if probe:
             probe.value("gain", gain)
         if relative >= _CONVINCING and likeness + (vigour >> 2) >= self._chance:
@@ -273,7 +272,9 @@ class Tracker:
         if alike:
             self._parts = min(self._parts + 1, 16)
             motion.mix(self._template, first, self._parts)
-            self._level_q4 += (16 * max(likeness, self._chance) - self._level_q4) >> 4
+            # Quick to rise and slow to fall, so that false beats cannot lower the bar for more.
+            rise = 16 * max(likeness, self._chance) - self._level_q4
+            self._level_q4 += rise >> (2 if rise > 0 else 4)
             self._energy += (min(motion.energy(first), 2 * self._energy) - self._energy + 8) >> 4
 
     def _note_silence(self, time_ms: int) -> None:

@@ -18,10 +18,9 @@ REFRACTORY_MS = 260
 SURPRISE = 77
 HASTE = 64
 # Of 256, for one, two and three axes
-CHANCE = (150, 115, 96)
-LEARNABLE = (175, 145, 125)
+CHANCE = (135, 115, 96)
 # Of 256 for the usual likeness
-WORTHWHILE, CONVINCING, ALIKE = 110, 150, 180
+WORTHWHILE, CONVINCING, ALIKE = 100, 145, 170
 
 
 class Candidate(NamedTuple):
@@ -42,8 +41,8 @@ class Heart:
     parts: int
     level_q4: int  # the usual likeness
     energy: int
-    period_ms: int = 800
-    spread_ms: int = 200
+    period_ms: int = 900
+    spread_ms: int = 130
 
     def cost(self, interval_ms: int) -> int:
         """Of an unusual interval, and more for one so short that it may end at a second sound."""
@@ -115,13 +114,14 @@ class Tracker:
     def _learn(self, first: int) -> None:
         self.patience = PATIENCE
         lesson = learn(self._motion, first)
-        if lesson and lesson.merit >= LEARNABLE[self.axes - 1]:
+        chance = CHANCE[self.axes - 1]
+        if lesson and lesson.likeness >= chance + 10 and lesson.merit >= chance + 30:
             template_q4 = np.zeros(SHAPE * self.axes, np.int64)
             for parts, frame in enumerate(lesson.family, 1):
                 template_q4 = self._motion.mixed(template_q4, frame - LEAD, parts)
-            level = max(CHANCE[self.axes - 1], min(9 * lesson.likeness // 8, 256))
+            level_q4 = min(20 * lesson.likeness, 16 * 256)
             energy = int(self._motion.energy(lesson.family - LEAD).sum()) // parts + 1
-            self.heart = Heart(template_q4, parts, 16 * level, energy)
+            self.heart = Heart(template_q4, parts, level_q4, energy)
 
     def _propose(self, heart: Heart, scores: list[int], origin: int) -> None:
         """Hold each peak of the scores, placed and sized by a parabola."""
@@ -140,7 +140,7 @@ class Tracker:
             energy = int(self._motion.energy(first))
             relative = 4096 * likeness // heart.level_q4
             vigour = min(256 * energy // heart.energy, 300) - 256
-            gain = relative - WORTHWHILE + 2 * max(0, min(relative, 256) - ALIKE) + vigour // 2
+            gain = relative - WORTHWHILE + 2 * max(0, min(relative, 256) - ALIKE) + 3 * vigour // 4
             convincing = relative >= CONVINCING and likeness + vigour // 4 >= CHANCE[self.axes - 1]
             self.probe.record("gain", gain)
             if convincing:
@@ -180,8 +180,8 @@ class Tracker:
         if beat.alike:
             heart.parts = min(heart.parts + 1, 16)
             heart.template_q4 = self._motion.mixed(heart.template_q4, beat.first, heart.parts)
-            likeness = max(beat.likeness, CHANCE[self.axes - 1])
-            heart.level_q4 += (16 * likeness - heart.level_q4) // 16
+            rise = 16 * max(beat.likeness, CHANCE[self.axes - 1]) - heart.level_q4
+            heart.level_q4 += rise // (4 if rise > 0 else 16)
             heart.energy += (min(beat.energy, 2 * heart.energy) - heart.energy + 8) // 16
 
     @property
