@@ -121,25 +121,36 @@ def test_a_supplied_rate_overrules_a_larger_line(engine):
     assert window["factor"] == pytest.approx(0.1, abs=0.005)
 
 
-def test_rates_can_be_supplied_while_it_runs(unix, tmp_path):
+def drive(unix, folder, calls):
+    """Make these calls on 75 s of the model with the heap locked; return each event's words."""
     samples = pulse_input(pulse.modulated(75, 32, 77, 14, 0.1), 32).source.stretches[0].samples
-    samples.astype("<i2").tofile(tmp_path / "pulse")
-    code = """
+    samples.astype("<i2").tofile(folder / "pulse")
+    code = f"""
 import array, micropython
 from ucardio.detectors.heart_lung import HeartLung
 samples = array.array("h", open("pulse", "rb").read())
 detector = HeartLung(32000)
 micropython.heap_lock()
-detector.feed(samples, 1400)
-detector.supply(77500, 14500)
-detector.feed(samples, 500, 1400)
-detector.supply(-1, 0)
-detector.feed(samples, 500, 1900)
+{"; ".join(f"detector.{call}" for call in calls)}
 micropython.heap_unlock()
 while event := detector.events.get():
-    print(round(event[4] / 100), round(event[5] / 100))
+    print(list(event))
 """
-    assert unix.execute(code, tmp_path).splitlines() == ["770 140", "775 145", "770 140"]
+    return [json.loads(line) for line in unix.execute(code, folder).splitlines()]
+
+
+def test_rates_can_be_supplied_while_it_runs(unix, tmp_path):
+    calls = ["feed(samples, 1400)", "supply(77500, 14500)", "feed(samples, 500, 1400)"]
+    events = drive(unix, tmp_path, [*calls, "supply(-1, 0)", "feed(samples, 500, 1900)"])
+    rates_milli_bpm = np.array([(77_000, 14_000), (77_500, 14_500), (77_000, 14_000)])
+    assert np.array(events)[:, 4:6] == pytest.approx(rates_milli_bpm, abs=50)
+
+
+def test_a_gap_does_not_make_one_call_read_a_whole_window(unix, tmp_path):
+    calls = ["feed(samples, 800)", "gap(10)"]
+    assert drive(unix, tmp_path, calls) == []
+    window, gap = drive(unix, tmp_path, calls + ["gap(10)"] * 14)
+    assert (window[1:4], gap[1:4]) == ([25_000, 0, 25_000], [25_000, 1, 0])
 
 
 @pytest.mark.parametrize("bpm", [31, 36, 50, 120, 200])

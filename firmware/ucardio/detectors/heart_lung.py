@@ -1,6 +1,7 @@
 """How much breathing modulates a pulse: arterial pressure, PPG, blood flow or impedance.
 
-A window is read in steps, one to a batch, so it is reported up to 7 s after its end.
+A window is read in steps, one to a batch, so it is reported up to 7 s after its end. That goes on
+across a gap, which would otherwise stall the loop; only `flush` and `reset` do the rest at once.
 """
 
 from array import array
@@ -82,7 +83,7 @@ class HeartLung(SignalDetector):
         periodogram: str = "integer",
     ) -> None:
         require("rate_mhz", rate_mhz, 8000, 32_000_000)
-        super().__init__(rate_mhz, _RATE_HZ, _BATCH, EventQueue(3))
+        super().__init__(rate_mhz, _RATE_HZ, _BATCH, EventQueue(4))
         self._window = _RATE_HZ * require("window_s", window_s, 16, 32)
         self._hop = _RATE_HZ * require("report_s", report_s, 8, 600)
         self._rule = choose("rule", rule, ("bands", "heart_first", "breath_first"))
@@ -113,6 +114,7 @@ class HeartLung(SignalDetector):
             estimate = UlabPeriodogram(self._rest.values, self._spectrum).compute
         self._steps = self._read(estimate)
         self._busy = False
+        self._end_ms = self._span_ms = 0  # of the window being read
         self.reset()
 
     def supply(self, heart_milli_bpm: int, breath_milli_bpm: int) -> None:
@@ -120,25 +122,27 @@ class HeartLung(SignalDetector):
         self._heart = _step(heart_milli_bpm, 30_000, 210_000)
         self._breath = _step(breath_milli_bpm, 4000, 90_000)
 
+    def flush(self) -> None:
+        super().flush()
+        self._finish()
+
     def reset(self, start_ms: int = 0) -> None:
+        self._lost_ms = -1  # of a gap whose event waits for the window before it
+        self._lost_for = 0
         self._finish()
         super().reset(start_ms)
         self._begin(start_ms)
-        self._lost_for = 0
 
     # Windows
 
     def _begin(self, time_ms: int) -> None:
-        memory = self._tracker.memory
-        pad(memory, memory, 0, len(memory))
-        self._end_ms = time_ms  # of the last window
-        self._span_ms = 0
+        self._read_ms = time_ms  # where the last window ended
         self._unread = 0  # samples since then
+        self._first = True
 
     def _process(self, samples: "array[int]", count: int) -> None:
-        if self._busy:
-            next(self._steps)
-        part = (self._hop if self._span_ms else self._window) - self._unread
+        self._work()
+        part = (self._window if self._first else self._hop) - self._unread
         if part > count:
             part = 0
         else:
@@ -149,30 +153,42 @@ class HeartLung(SignalDetector):
         self._unread += count - part
 
     def _end(self) -> None:
-        if self._unread >= (self._hop // 2 if self._span_ms else 1):
+        if self._unread >= (1 if self._first else self._hop // 2):
             self._open()
-        self._finish()
 
     def _lose(self, time_ms: int, reason: int) -> None:
         if reason != self._lost_for:
-            self._end_ms, self._span_ms = time_ms, 0
-            self._refuse(reason)
-            self._lost_for = reason
+            if self._lost_ms >= 0:
+                self._finish()
+            self._lost_ms, self._lost_for = time_ms, reason
+            if self._busy:
+                return
+        self._work()
 
     def _open(self) -> None:
         self._finish()
-        unread, self._unread = self._unread, 0
-        count = self._window if self._span_ms else unread if unread < _SHORTEST else unread & ~7
-        self._end_ms = (self._end_ms + 1000 * unread // _RATE_HZ) & TIME_MASK
+        unread, count = self._unread, self._window
+        if self._first:
+            count = unread if unread < _SHORTEST else unread & ~7
+            memory = self._tracker.memory
+            pad(memory, memory, 0, len(memory))
+        self._read_ms = self._end_ms = (self._read_ms + 1000 * unread // _RATE_HZ) & TIME_MASK
         self._span_ms = 1000 * count // _RATE_HZ
-        self._lost_for = 0
-        self._busy = True
+        self._unread = self._lost_for = 0
+        self._first, self._busy = False, True
         if reason := TOO_SHORT if count < _SHORTEST else self._history.window(self._wave, count):
             self._refuse(reason)
 
+    def _work(self) -> None:
+        if self._busy:
+            next(self._steps)
+        if self._lost_ms >= 0 and not self._busy:
+            self._end_ms, self._span_ms, self._lost_ms = self._lost_ms, 0, -1
+            self._refuse(self._lost_for)
+
     def _finish(self) -> None:
         while self._busy:
-            next(self._steps)
+            self._work()
 
     def _refuse(self, reason: int) -> None:
         self._busy = False
