@@ -111,7 +111,9 @@ def test_beats_stop_in_a_fault_and_return_after_it(engine, fault, reason):
     result = find(engine, disturbed(fault))
     assert not between(result, 20.3, 40)
     assert reasons_at(result, 30) == [reason]
-    assert ("unreadable", reason) in [(w["verdict"], w.get("reason")) for w in result["fibrillation"]]
+    assert ("unreadable", reason) in [
+        (w["verdict"], w.get("reason")) for w in result["fibrillation"]
+    ]
     assert score_beats(STEADY.times_s, beat_times(result), from_s=42).f1 == 1
     assert max(beat["interval_ms"] or 0 for beat in result["beats"]) < 1000
 
@@ -139,7 +141,11 @@ def test_amplitudes_are_within_0_3_mg_of_floating_point(engine, axis, measure):
     assert len(result["beats"]) == len(TRUTH.times_s)
     for beat in result["beats"]:
         near = band[round(1000 * beat["time_s"]) // 10 + 3 :][:11]
-        sizes = {"peak": abs(near).max(), "peak_to_peak": np.ptp(near), "rms": np.mean(near**2) ** 0.5}
+        sizes = {
+            "peak": abs(near).max(),
+            "peak_to_peak": np.ptp(near),
+            "rms": np.mean(near**2) ** 0.5,
+        }
         assert beat["amplitude_mg"] == pytest.approx(sizes[measure], abs=0.3, rel=0.03)
 
 
