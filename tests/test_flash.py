@@ -49,8 +49,8 @@ def test_every_board_builds_all_its_parts_for_its_architecture(name, tmp_path):
         settings = {"bluetooth": board["bluetooth"], "log": part != "microphone"}
         modules |= configure(name, {"sensors": {part: sensor}, **settings}).modules()
     install(tmp_path, board=name)
-    for module, source in modules.items():
-        compiler.compile_module(source, module, board["architecture"], tmp_path / "lib")
+    for module, source in modules.items():  # with no constants known, as a board compiles them
+        compiler.compile_module(source, module, board["architecture"], tmp_path / "lib", {})
     numbers = {path.read_bytes()[2] >> 2 & 15 for path in tmp_path.rglob("*.mpy")}
     assert numbers == {0, ARCHITECTURE_NUMBERS[board["architecture"]]}
     assert json.loads((tmp_path / "board.json").read_text())["name"] == name
@@ -173,7 +173,7 @@ def test_mip_installs_a_library_that_a_pico_can_import(pico_image, tmp_path):
 def pico(pico_image, ucardio, tmp_path_factory):
     """Flashed, and running."""
     settings = tmp_path_factory.mktemp("pico") / "settings.json"
-    settings.write_text('{"sensors": {"max30003": {}}, "log": true, "watchdog_ms": 2000}')
+    settings.write_text('{"sensors": {"max30003": {}}, "log": true, "watchdog_ms": 3000}')
     with running_pico() as url:
         done = ucardio("flash", "--board", "pico", "--port", url, "--settings", settings)
         assert done.returncode == 0, done.stderr

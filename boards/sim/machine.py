@@ -36,13 +36,25 @@ def _on_bus(kind: str, number: int, pins: "dict[str, Pin]") -> "list[str]":
     return []
 
 
+def microphone_on(number: int, pins: "dict[str, Pin]") -> "Any":
+    names = _on_bus("i2s", number, pins)
+    return _parts[names[0]] if names else None
+
+
+def top_half(slots: bytes, index: int) -> int:
+    return ((slots[4 * index] << 8 | slots[4 * index + 1]) ^ 0x8000) - 0x8000
+
+
 class Pin:
-    IN, OUT, PULL_UP, IRQ_FALLING = 0, 1, 1, 4
+    IN, OUT, PULL_UP, PULL_DOWN, IRQ_FALLING = 0, 1, 1, 2, 4
 
     def __init__(self, name: object, mode: int = IN, pull: int = 0, value: int = 0) -> None:
         self.name = name
         self._selects = [_parts[part] for part in _wired("cs", name)]
         self._interrupt: Interrupt | None = None
+
+    def init(self, mode: int, pull: int) -> None:
+        pass
 
     @outside
     def __call__(self, level: int) -> None:
@@ -128,8 +140,7 @@ class I2S:
         self, number: int, mode: int, bits: int, format: int, rate: int, ibuf: int, **pins: Pin
     ) -> None:
         expect(bits == 16, "the model has only 16-bit input")
-        names = _on_bus("i2s", number, pins)
-        self._microphone = _parts[names[0]] if names else None
+        self._microphone = microphone_on(number, pins)
         self._rate_hz = rate
         self._room = (ibuf - 1) // 8
         self._began_s = world.time_s
@@ -152,7 +163,7 @@ class I2S:
         expect(2 * kept <= length, "the model keeps nothing from one read to the next")
         slots = self._microphone.slots(due) if self._microphone else bytes(4 * due)
         for i in range(kept):
-            buffer[i] = ((slots[4 * i] << 8 | slots[4 * i + 1]) ^ 0x8000) - 0x8000
+            buffer[i] = top_half(slots, i)
         return 2 * kept
 
     def deinit(self) -> None:

@@ -5,7 +5,7 @@ What it sends over USB goes to usb.bin. Patient time is zero when the monitor's 
 
 import sys
 
-from boards.sim import machine
+from boards.sim import machine, rp2
 from boards.sim.scenario import make_parts, read_json
 from boards.sim.world import World
 
@@ -82,7 +82,7 @@ def _run() -> None:
         -_WARM_UP_S, scenario["duration_s"], scenario["first_tick_ms"], scenario["stalls"]
     )
     machine.wire(world, read_json("board.json"), make_parts(".", world.now_s))
-    stand_ins: Any = {"machine": machine, "time": world, "select": _Select}
+    stand_ins: Any = {"machine": machine, "rp2": rp2, "time": world, "select": _Select}
     sys.modules.update(stand_ins)
 
     from ucardio.link import usb

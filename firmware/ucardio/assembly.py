@@ -22,13 +22,13 @@ if TYPE_CHECKING:
     from ucardio.settings import Table
 
 
-def from_files() -> Monitor:
+def from_files(shared: "list[str]") -> Monitor:
     """Raises ValueError, with the remedy, if the files in the current folder will not do."""
     if hasattr(micropython, "alloc_emergency_exception_buf"):
         micropython.alloc_emergency_exception_buf(128)  # for a traceback under the heap lock
     board = _read("board.json")
     try:
-        return _assemble(board, _checked(_read("settings.json"), board))
+        return _assemble(board, _checked(_read("settings.json"), board), shared)
     except ImportError as error:
         raise ValueError(f"{error}, which these settings need: run `ucardio flash` again")
     except TypeError as error:
@@ -49,7 +49,7 @@ def _checked(given: "Any", board: "Table") -> "Table":
     return settings
 
 
-def _assemble(board: "Table", settings: "Table") -> Monitor:
+def _assemble(board: "Table", settings: "Table", shared: "list[str]") -> Monitor:
     chosen = settings["sensors"]
     parts = sorted(chosen)
     # These come first, while the heap is in one piece.
@@ -63,7 +63,9 @@ def _assemble(board: "Table", settings: "Table") -> Monitor:
     try:
         for part in parts:
             drivers[part] = _driver(part, chosen[part], board, buses)
-        monitor = Monitor(_sensors(chosen, drivers, logs, link), link)
+        del board["parts"], board["buses"]
+        shed(shared, "ucardio.drivers.")
+        monitor = Monitor(_sensors(chosen, drivers, logs, link, shared), link)
     except BaseException:
         for driver in drivers.values():
             driver.close()
@@ -71,7 +73,7 @@ def _assemble(board: "Table", settings: "Table") -> Monitor:
     for log in logs.values():
         if log:
             monitor.endings.append(log.close)
-            if not (board["platform"] == "rp2" and "microphone" in chosen):  # see `settings`
+            if not (board["platform"] == "rp2" and _uses_i2s(chosen)):  # see `settings`
                 monitor.chores.append(log.poll)
     if settings["watchdog_ms"]:
         from ucardio.watchdog import Watchdog
@@ -80,14 +82,14 @@ def _assemble(board: "Table", settings: "Table") -> Monitor:
     return monitor
 
 
-def shed(shared: "list[str]") -> None:
+def shed(shared: "list[str]", prefix: str = "ucardio.") -> None:
     """Free the code that only set-up needs, as code is heap on a board.
 
     Our modules that are not `shared` lose their constructors, and are forgotten: whoever imports
     one later gets a whole new copy.
     """
     for name in sorted(sys.modules, reverse=True):
-        if name.startswith("ucardio.") and name not in shared:
+        if name.startswith(prefix) and name not in shared:
             for value in sys.modules[name].__dict__.values():
                 is_own = isinstance(value, type) and getattr(value, "__module__", None) == name
                 if is_own and "__init__" in value.__dict__:
@@ -117,6 +119,10 @@ def _interval_log(part: str, chosen: "Table") -> "Any":
     return IntervalLog.for_settings(chosen["detectors"]["overlap"], "intervals_" + part)
 
 
+def _uses_i2s(sensors: "Table") -> bool:
+    return "microphone" in sensors and not sensors["microphone"]["pio"]
+
+
 def _link(board: "Table", settings: "Table") -> Link:
     sensors = settings["sensors"]
     outlets: list[Outlet] = []
@@ -128,7 +134,7 @@ def _link(board: "Table", settings: "Table") -> Link:
     if log := settings["log"]:
         from ucardio.link.log import FlashLog
 
-        outlets.append(FlashLog(i2s="microphone" in sensors, **log))
+        outlets.append(FlashLog(i2s=_uses_i2s(sensors), **log))
     if bluetooth := settings["bluetooth"]:
         from ucardio.link.heart_rate import HeartRateService
 
@@ -162,7 +168,7 @@ def _driver(part: str, chosen: "Table", board: "Table", buses: "Table") -> Drive
         arguments = [machine.ADC(pin(wiring["pin"])), wiring["timer"], chosen["signal"]]
     else:
         if (name := wiring["bus"]) not in buses:
-            buses[name] = _bus(name, board, part, chosen["rate_hz"])
+            buses[name] = _bus(name, board, part, chosen)
         arguments = [buses[name]]
         if "address" in wiring:
             arguments.append(wiring["address"])
@@ -174,7 +180,7 @@ def _driver(part: str, chosen: "Table", board: "Table", buses: "Table") -> Drive
     return driver
 
 
-def _bus(name: str, board: "Table", part: str, rate_hz: int) -> "Any":
+def _bus(name: str, board: "Table", part: str, chosen: "Table") -> "Any":
     wiring = board["buses"][name]
     number = wiring["id"]
     pins: Table = {}
@@ -187,13 +193,17 @@ def _bus(name: str, board: "Table", part: str, rate_hz: int) -> "Any":
         return machine.SPI(number, baudrate=speed_hz, polarity=0, phase=phase, **pins)
     from ucardio.drivers.microphone import buffer_bytes
 
+    room_bytes = buffer_bytes(rate_hz := chosen["rate_hz"])
+    if chosen["pio"]:
+        from ucardio.drivers.pio_i2s import PioI2s
+
+        return PioI2s(number, rate_hz, room_bytes // 8, pins["sck"], pins["sd"])
     i2s = machine.I2S
-    room_bytes = buffer_bytes(rate_hz)
     return i2s(number, mode=i2s.RX, bits=16, format=i2s.MONO, rate=rate_hz, ibuf=room_bytes, **pins)
 
 
 def _sensors(
-    chosen: "Table", drivers: "dict[str, Driver]", logs: "Table", link: Link
+    chosen: "Table", drivers: "dict[str, Driver]", logs: "Table", link: Link, shared: "list[str]"
 ) -> "list[Sensor]":
     streams: Table = {}
     detectors: Table = {}
@@ -211,6 +221,8 @@ def _sensors(
             gc.collect()  # or what stays would be spread among the garbage
             made = make_detector(name, rate_mhz, dict(settings, **stores.get(name, {})))
             detectors[part].append(made)
+            if not any(name in chosen[later]["chain"] for later in chosen if later > part):
+                shed(shared, "ucardio.detectors." + name)
     sensors = []
     for part in sorted(chosen):
         emit = streams[part].event

@@ -31,7 +31,7 @@ PARTS: "dict[str, tuple[tuple[str, ...], Table]]" = {
     "lsm6ds3trc": (("chest",), {"rate_hz": (416, 104, 208, 833), "range_g": _RANGE_G}),
     "adxl355": (("chest",), {"rate_hz": (250, 125, 500), "range_g": _RANGE_G[:3]}),
     "max30102": (("pulse",), {"rate_hz": (50, 100), "led_ma": [7, 1, 50], "swapped": _OFF}),
-    "microphone": (("heart-sound",), {"rate_hz": (8000, 16000, 32000)}),
+    "microphone": (("heart-sound",), {"rate_hz": (8000, 16000, 32000), "pio": _OFF}),
     "adc": (
         ("ecg", "pulse"),
         {"rate_hz": (250, 125, 500), "span_uv": [3000, 500, 60_000], "span_mmhg": [300, 50, 1000]},
@@ -138,8 +138,14 @@ def _check_features(settings: "Table", board: "Table") -> None:
         _value("watchdog_ms", watchdog_ms, [0, _SHORTEST_WATCHDOG_MS, longest_ms])
     # Writing turns interrupts off, and the I2S DMA then runs on into the heap.
     writes_flash = settings["log"] and not settings["log"]["folder"].startswith("/sd")
-    if writes_flash and board["platform"] == "rp2" and "microphone" in settings["sensors"]:
-        raise ValueError(f"{name} cannot write its flash while I2S runs: turn the log off")
+    if microphone := settings["sensors"].get("microphone"):
+        if microphone["pio"] and board["platform"] != "rp2":
+            raise ValueError(f"{name} has no PIO: turn sensors.microphone.pio off")
+        if writes_flash and board["platform"] == "rp2" and not microphone["pio"]:
+            raise ValueError(
+                f"{name} cannot write its flash while I2S runs: "
+                "turn the log off, or sensors.microphone.pio on"
+            )
 
 
 def _options(where: str, given: "Any", rules: "Table") -> "Table":

@@ -31,6 +31,6 @@ def load() -> "Monitor":
     shared = list(sys.modules)
     from ucardio.assembly import from_files, shed
 
-    monitor = from_files()
+    monitor = from_files(shared)
     shed(shared)
     return monitor

@@ -11,6 +11,7 @@ from pathlib import Path
 
 import mpy_cross
 
+from ucardio_host import slimming
 from ucardio_host.errors import UserError
 from ucardio_host.paths import DEVICE_SOURCES, cache
 
@@ -38,7 +39,16 @@ def portable(source: str) -> str:
     return _EMITTER.sub("", source)
 
 
-def compile_module(source: Path, name: str, architecture: str, tree: Path) -> Path:
+def constants(files: dict[str, Path]) -> slimming.Constants:
+    return {
+        name.removesuffix(".py").replace("/", "."): slimming.constants_of(path.read_text("utf-8"))
+        for name, path in files.items()
+    }
+
+
+def compile_module(
+    source: Path, name: str, architecture: str, tree: Path, known: slimming.Constants
+) -> Path:
     """Write the module `name` ("ucardio/clock.py") into `tree`; return the file written."""
     target = tree / name
     target.parent.mkdir(parents=True, exist_ok=True)
@@ -46,10 +56,9 @@ def compile_module(source: Path, name: str, architecture: str, tree: Path) -> Pa
         target.write_text(portable(source.read_text("utf-8")), "utf-8")
         return target
     target = target.with_suffix(".mpy")
-    # On a board, line numbers, file names and the names in type imports all take heap.
+    # On a board, line numbers and file names take heap.
     options = ["-s", name] if architecture in ("x86", "x64") else ["-s", target.stem, "-O3"]
-    text = source.read_text("utf-8").replace("TYPE_CHECKING = False\n", "\n")
-    text = text.replace("if TYPE_CHECKING:", "if False:")
+    text = slimming.slim(source.read_text("utf-8"), known)
     command = [mpy_cross.mpy_cross, f"-march={architecture}", *options, "-o", target, "-"]
     done = subprocess.run(command, input=text, capture_output=True, encoding="utf-8", check=False)
     if done.returncode:
@@ -69,13 +78,14 @@ def library(architecture: str, sources: Path = DEVICE_SOURCES) -> Path:
     """A tree of every module, built once for each state of the sources."""
     files = modules(sources)
     digest = hashlib.sha256(importlib.metadata.version("mpy-cross").encode())
-    digest.update(Path(__file__).read_bytes())
+    digest.update(Path(__file__).read_bytes() + Path(slimming.__file__).read_bytes())
     for name, path in files.items():
         digest.update(name.encode() + b"\0" + path.read_bytes() + b"\0")
 
     def compile_all(tree: Path) -> None:
+        known = constants(files)
         for name, path in files.items():
-            compile_module(path, name, architecture, tree)
+            compile_module(path, name, architecture, tree, known)
 
     return cached(f"{architecture}-{digest.hexdigest()[:16]}", compile_all)
 

@@ -55,6 +55,7 @@ class Configuration:
         for part, sensor in self.settings["sensors"].items():
             roots += [f"drivers.{part}", *(f"detectors.{name}" for name in sensor["detectors"])]
             roots += ["link.interval_log"] * ("overlap" in sensor["detectors"])
+            roots += ["drivers.pio_i2s"] * sensor.get("pio", False)
         return _with_imports(f"ucardio.{root}" for root in roots)
 
 

@@ -81,10 +81,11 @@ def sha256(data: bytes) -> str:
 def tree(configuration: Configuration) -> dict[str, bytes]:
     """Every file of the firmware. `main.py` is last, so that it never starts half of one."""
     files = {}
+    modules, architecture = configuration.modules(), configuration.board["architecture"]
+    known = compiler.constants(modules)
     with tempfile.TemporaryDirectory() as folder:
-        for name, source in configuration.modules().items():
-            architecture = configuration.board["architecture"]
-            built = compiler.compile_module(source, name, architecture, Path(folder))
+        for name, source in modules.items():
+            built = compiler.compile_module(source, name, architecture, Path(folder), known)
             files[f"lib/{built.relative_to(folder).as_posix()}"] = built.read_bytes()
     files |= {name: text.encode() for name, text in configuration.files().items()}
     return files | {MAIN_FILE: (DEVICE_SOURCES / "firmware" / MAIN_FILE).read_bytes()}

@@ -102,7 +102,7 @@ def everything_at_once() -> Settings:
     sensors = {
         "max30003": {"detectors": {"hrv": {}, "alternans": {}, "overlap": overlap}},
         "adxl355": {"detectors": {"fibrillation": {}}},  # SPI takes a tenth of the time of I2C
-        "microphone": {"detectors": {}},
+        "microphone": {"detectors": {}, "pio": True},
         "max30102": {},
     }
     return {"sensors": sensors, "usb": {"raw": False}}

@@ -26,6 +26,7 @@ from ucardio.detectors.alternans_spectrum import (
     Window,
 )
 from ucardio.detectors.base import SignalDetector, require
+from ucardio.dsp.ring import RING_MASK, store
 from ucardio.events import (
     BEAT,
     BEAT_WIDTH,
@@ -44,19 +45,10 @@ from ucardio.viper import bind, ptr16, zeros
 _RATE_HZ = const(125)
 _SAMPLE_MS = const(8)
 _BATCH = const(32)
-_RING_MASK = const(1023)
 _REACH_BACK = const(24)  # samples that a beat needs before its own
 _REACH_ON = const(74)  # and after it
 _OVERDUE_MS = const(7000)  # a beat that has waited this long is about to lose its samples
 _STEPS_A_BATCH = const(5)
-
-
-@micropython.viper
-def _append(ring: ptr16, samples: ptr16, count: int, at: int) -> object:
-    """Store int16 samples with a bias of 2**15."""
-    while count:
-        count -= 1
-        ring[(at + count) & _RING_MASK] = (samples[count] + 0x8000) & 0xFFFF
 
 
 @micropython.viper
@@ -65,15 +57,16 @@ def _cut(ring: ptr16, lags: ptr16, beats: ptr16, to: int, first: int, late_ms: i
 
     A quadratic spline interpolates, as it smooths alike at every lateness. The taps sum to 2**9.
     """
+    mask = int(RING_MASK)
     before = (4 - late_ms) * (4 - late_ms)
     after = (4 + late_ms) * (4 + late_ms)
     on = 128 - before - after
     for column in range(int(BEFORE)):
         at = first + lags[column]
-        total = ring[(at - 2) & _RING_MASK] * before + ring[(at + 2) & _RING_MASK] * after
-        total += ring[(at - 1) & _RING_MASK] * (2 * before + on)
-        total += ring[(at + 1) & _RING_MASK] * (2 * after + on)
-        total += ring[at & _RING_MASK] * (128 + on)
+        total = ring[(at - 2) & mask] * before + ring[(at + 2) & mask] * after
+        total += ring[(at - 1) & mask] * (2 * before + on)
+        total += ring[(at + 1) & mask] * (2 * after + on)
+        total += ring[at & mask] * (128 + on)
         beats[to + column] = (total + 256 >> 9) - 0x8000
 
 
@@ -106,7 +99,7 @@ class Alternans(SignalDetector):
             Window(window, duty_percent, delays, delay_ms),
             emd, purity_percent, threshold_percent, max_noise_uv,
         )  # fmt: skip
-        self._ring = zeros("H", _RING_MASK + 1)
+        self._ring = zeros("H", RING_MASK + 1)
         self._lags = lags = zeros("H", BEFORE)  # of each column, from the first sample needed
         for n in range(POINTS):
             lags[n] = _REACH_BACK + (FIRST_MS + STEP_MS * n) // _SAMPLE_MS
@@ -143,11 +136,11 @@ class Alternans(SignalDetector):
         self._held = 0
 
     def _process(self, samples: "array[int]", count: int) -> None:
-        _append(self._ring, samples, count, self._put)
-        self._put = (self._put + count) & _RING_MASK
+        store(self._ring, self._put, samples, 0, count)
+        self._put = (self._put + count) & RING_MASK
         self._end_ms = (self._end_ms + _SAMPLE_MS * count) & TIME_MASK
         held = self._held + count
-        self._held = held if held < _RING_MASK else _RING_MASK
+        self._held = held if held < RING_MASK else RING_MASK
         if self._judge.busy:
             self._work()
         if self._next or self._waiting.waiting:

@@ -6,11 +6,11 @@ import micropython
 from micropython import const
 
 from ucardio.dsp.lines import TURN, Series
+from ucardio.dsp.ring import RING_MASK, store
 from ucardio.dsp.sine import SINE
 from ucardio.events import CLIPPED, FLAT
 from ucardio.viper import ptr16, ptr32, zeros
 
-_MASK = const(1023)
 _FLAT_RANGE = const(8)
 
 # Slots of a survey. The first two are the sums of the window's halves.
@@ -19,18 +19,12 @@ _HIGH = const(3)
 
 
 @micropython.viper
-def _store(ring: ptr16, at: int, samples: ptr16, first: int, count: int) -> object:
-    """With a bias of 2**15."""
-    for i in range(count):
-        ring[(at + i) & _MASK] = (samples[first + i] + 0x8000) & 0xFFFF
-
-
-@micropython.viper
 def _survey(ring: ptr16, out: ptr32, at: int, count: int) -> object:
-    low = high = ring[at & _MASK]
+    mask = int(RING_MASK)
+    low = high = ring[at & mask]
     out[0] = out[1] = 0
     for i in range(count):
-        value = ring[(at + i) & _MASK]
+        value = ring[(at + i) & mask]
         out[2 * i // count] += value
         low = value if value < low else low
         high = value if value > high else high
@@ -44,10 +38,11 @@ def _cut_off(ring: ptr16, at: int, count: int, rail: int, extent: int) -> bool:
 
     A smooth peak can do that for two samples, but not again and again for different times.
     """
+    mask = int(RING_MASK)
     visits = arrivals = departures = 0
     recent = 0  # two bits for each of the last four samples: 1 on the rail, 2 far from it
     for i in range(count):
-        distance = ring[(at + i) & _MASK] - rail
+        distance = ring[(at + i) & mask] - rail
         if distance < 0:
             distance = 0 - distance
         recent = recent << 2 & 255
@@ -71,13 +66,14 @@ def _weigh(
     count. Sums are under 2**27 and results under 1.3 * 2**14. The filter would reach past the
     ends, where Hann is nearly 0, so values are repeated there.
     """
+    mask = int(RING_MASK)
     resolution = int(TURN) // length
     for n in range(length):
         i = at + 2 * (3 if n < 3 else length - 3 if n > length - 3 else n)
-        value = 512 * ring[i & _MASK] - 128 * (first + rise * (4 * n - length) // (2 * length))
+        value = 512 * ring[i & mask] - 128 * (first + rise * (4 * n - length) // (2 * length))
         for away in range(1, 7, 2):  # Lagrange's half-band filter, of order 5
             tap = 300 if away == 1 else -50 if away == 3 else 6
-            value += tap * (ring[(i - away) & _MASK] + ring[(i + away) & _MASK])
+            value += tap * (ring[(i - away) & mask] + ring[(i + away) & mask])
         root = sine[n * resolution >> 9]
         out[n] = ((value >> (10 - gain)) * (root * root >> 14) + 0x2000) >> 14
 
@@ -86,14 +82,14 @@ class History:
     """Samples at 32 Hz."""
 
     def __init__(self) -> None:
-        self._ring = zeros("H", _MASK + 1)
+        self._ring = zeros("H", RING_MASK + 1)
         self._survey = zeros("i", 4)
         self._end = 0
         self.gain = 0  # the last window was in counts times 2**gain
 
     def add(self, samples: "array[int]", first: int, count: int) -> None:
-        _store(self._ring, self._end, samples, first, count)
-        self._end = (self._end + count) & _MASK
+        store(self._ring, self._end, samples, first, count)
+        self._end = (self._end + count) & RING_MASK
 
     def window(self, wave: Series, count: int) -> int:
         """Fill `wave` from the newest samples, or return the reason why they are no pulse."""

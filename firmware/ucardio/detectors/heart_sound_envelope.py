@@ -16,6 +16,7 @@ import micropython
 from micropython import const
 
 from ucardio.dsp.arith import isqrt
+from ucardio.dsp.unsigned import dot, highest
 from ucardio.viper import fill, ptr16, ptr32, zeros
 
 # A window is 350 frames of 20 ms: six seconds between two margins. What is not known is silent.
@@ -94,27 +95,6 @@ def mean(values: ptr16, start: int, end: int, limit: int) -> int:
         total += values[at] if values[at] < limit else limit
         at += 1
     return total // (end - start)
-
-
-@micropython.viper
-def dot(values: ptr16, at: int, lag: int, end: int, bias: int) -> int:
-    """The sum of the values times those `lag` earlier, less their bias. It must fit 30 bits."""
-    total = 0
-    while at - end:
-        total += (values[at] - bias) * (values[at - lag] - bias)
-        at += 1
-    return total
-
-
-@micropython.viper
-def highest(values: ptr16, at: int, end: int) -> int:
-    """The first index of the greatest value."""
-    best = at
-    while at < end:
-        if values[at] > values[best]:
-            best = at
-        at += 1
-    return best
 
 
 @micropython.viper
@@ -222,12 +202,12 @@ class Envelopes:
     def likeness_q8(self, first: int, second: int) -> int:
         """The cosine, 0 to 256, between the cycles of two peaks, with a frame of slack."""
         pulse = self.pulse
-        norms = isqrt(dot(pulse, first - 8, 0, first + (_CYCLE - 8), 0x8000))
+        norms = isqrt(dot(pulse, first - 8, pulse, 0, first + (_CYCLE - 8), 0x8000))
         end = second + (_CYCLE - 8)
-        norms *= isqrt(dot(pulse, second - 8, 0, end, 0x8000))
+        norms *= isqrt(dot(pulse, second - 8, pulse, 0, end, 0x8000))
         best = 0
         for lag in range(second - first - 1, second - first + 2):
-            best = max(best, dot(pulse, second - 8, lag, end, 0x8000))
+            best = max(best, dot(pulse, second - 8, pulse, lag, end, 0x8000))
         return min(256, best // ((norms >> 8) + 1))
 
     def amplitude(self, peak: int) -> int:

@@ -9,8 +9,9 @@ from builtins import abs, min
 import micropython
 from micropython import const
 
-from ucardio.detectors.heart_sound_envelope import dot, highest, mean
+from ucardio.detectors.heart_sound_envelope import mean
 from ucardio.dsp.arith import isqrt
+from ucardio.dsp.unsigned import dot, highest
 from ucardio.viper import fill, ptr16, zeros
 
 LAGS = const(92)
@@ -95,7 +96,9 @@ class Tracker:
         shares = self._scores
         for lag in range(LAGS):
             total = products[lag]
-            products[lag] = total = total - (total >> 3) + dot(pulse, first, lag, end, 0x8000)
+            products[lag] = total = (
+                total - (total >> 3) + dot(pulse, first, pulse, lag, end, 0x8000)
+            )
             shares[lag] = total // ((products[0] >> 10) + 1) + 0x8000
         # Blurred in proportion to the lag, as a period's own jitter does.
         for lag in range(_READ_LAGS):
@@ -149,7 +152,7 @@ class Tracker:
         scores = self._scores
         back = self._back
         systole = self.systole
-        rms = isqrt(dot(height, 0, 0, end, 0) // known) + 1
+        rms = isqrt(dot(height, 0, height, 0, end, 0) // known) + 1
         # A peak is worth more if a sound follows a systole later, and less if one came before.
         for i in range(count):
             at = peaks[i]

@@ -32,21 +32,25 @@ def _is_constant(samples: ptr16, count: int) -> bool:
 
 
 class Microphone(Driver):
-    """`i2s` is a 16-bit mono input at `rate_hz`. A count is that of -26 dBFS at 94 dB SPL."""
+    """`i2s` is a 16-bit mono input at `rate_hz`, or with `pio`, a `PioI2s`.
+
+    A count is that of -26 dBFS at 94 dB SPL.
+    """
 
     channels = ("PCG",)
     unit = "Pa"
     per_count = (1, 1161)
     settle_ms = 600  # it starts 2**18 clocks after the first
 
-    def __init__(self, i2s: "Any", rate_hz: int = 8000) -> None:
+    def __init__(self, i2s: "Any", rate_hz: int = 8000, pio: bool = False) -> None:
         super().__init__(rate_hz, buffer_bytes(rate_hz) // 8)
         self.delay_us = 17_200_000 // rate_hz
         self._i2s = i2s
         self._read = i2s.readinto
-        poll = select.poll()
-        poll.register(i2s, select.POLLIN)
-        poll.poll(0)  # from now on, a read returns what is there and does not wait
+        if not pio:
+            poll = select.poll()
+            poll.register(i2s, select.POLLIN)
+            poll.poll(0)  # from now on, a read returns what is there and does not wait
 
     def start(self, step: int) -> int:
         return RUNNING

@@ -6,6 +6,7 @@ import micropython
 from micropython import const
 
 from ucardio.dsp.arith import isqrt
+from ucardio.dsp.unsigned import dot
 from ucardio.viper import ptr16, zeros
 
 UNDEFINED = const(-1001)  # the correlation with a series that does not vary
@@ -35,16 +36,6 @@ def _centre(values: ptr16, deviations: ptr16, count: int, mean_q8: int) -> int:
     return shift
 
 
-@micropython.viper
-def _dot(first: ptr16, second: ptr16, count: int) -> int:
-    """Each product is at most 2**22, so the sum is at most 2**29."""
-    result = 0
-    while count:
-        count -= 1
-        result += (first[count] - _BIAS) * (second[count] - _BIAS)
-    return result
-
-
 class Centred:
     """A series less its mean, kept to 12 bits."""
 
@@ -56,25 +47,29 @@ class Centred:
         self._count = count
         self._mean_q8 = (total(values, count) << 8) // count
         self._shift = _centre(values, self._deviations, count, self._mean_q8)
-        self._length = isqrt(_dot(self._deviations, self._deviations, count))
+        self._length = isqrt(self._dot(self))
 
     def variation_milli(self) -> int:
         """The standard deviation (over n) by the mean, for values from 1 to 4095."""
-        variance = _dot(self._deviations, self._deviations, self._count) // self._count
+        variance = self._dot(self) // self._count
         deviation_q8 = isqrt(variance << 6) << self._shift >> 3
         return (1000 * deviation_q8 + self._mean_q8 // 2) // self._mean_q8
 
     def covariance_q4(self, other: "Centred") -> int:
         """One of the two must stay under 4096."""
-        mean = _dot(self._deviations, other._deviations, self._count) // self._count
+        mean = self._dot(other) // self._count
         shift = self._shift + other._shift - 12
         return mean << shift if shift > 0 else mean >> -shift
 
     def correlation_milli(self, other: "Centred") -> int:
         if not (self._length and other._length):
             return UNDEFINED
-        product = _dot(self._deviations, other._deviations, self._count)
+        product = self._dot(other)
         # In two steps, as 1000 * product does not fit.
         whole, rest = product // self._length, product % self._length
         milli = (1000 * whole + 1000 * rest // self._length + other._length // 2) // other._length
         return max(-1000, min(milli, 1000))
+
+    def _dot(self, other: "Centred") -> int:
+        """Each product is at most 2**22, so the sum is at most 2**29."""
+        return dot(self._deviations, 0, other._deviations, 0, self._count, _BIAS)

@@ -81,6 +81,7 @@ def _fill_crc_table(table: ptr16) -> object:
 
 _CRC_TABLE = zeros("H", 512)
 _fill_crc_table(_CRC_TABLE)
+del _fill_crc_table  # code is heap
 
 
 @micropython.viper

@@ -136,8 +136,9 @@ def _wire_i2s(chip: Any, part: Any) -> None:
             return
         pio.stopped = True
         word = int.from_bytes(part.slots(1), "big")
-        for _ in range(2):  # both slots, as the program may have pushed a word before it stood
-            machine.input_shift_reg = word
+        # `machine.I2S` gets it in both slots, as it may have pushed a word before it stood.
+        for pushed in [word >> 16] if machine.push_threshold == 16 else [word, word]:
+            machine.input_shift_reg = pushed
             machine.execute_instruction(_PUSH)
         due_s += period_s
         after(max(0, due_s - part.now_s()), deliver)

@@ -1,0 +1,26 @@
+"""Searching and summing arrays of uint16."""
+
+import micropython
+
+from ucardio.viper import ptr16
+
+
+@micropython.viper
+def highest(values: ptr16, at: int, end: int) -> int:
+    """The first index of the greatest value."""
+    best = at
+    while at < end:
+        if values[at] > values[best]:
+            best = at
+        at += 1
+    return best
+
+
+@micropython.viper
+def dot(first: ptr16, at: int, second: ptr16, lag: int, end: int, bias: int) -> int:
+    """Of `first`, and `second` from `lag` earlier, less their bias. The sum must fit 30 bits."""
+    total = 0
+    while at - end:
+        total += (first[at] - bias) * (second[at - lag] - bias)
+        at += 1
+    return total
