@@ -50,8 +50,15 @@ def reference_events(take):
     return Reference().run(Job(prepared.source, prepared.settings)).events
 
 
-def assert_replays(take):
+def assert_replays(take, ended=True):
     """The reference makes the device's own events of the samples that it sent."""
     found, wanted = by_family(take.events), reference_events(take)
+    if not ended:  # the device had yet to report the last few
+        families = [event.kind >> 4 for event in found]
+        wanted = [
+            event
+            for family in sorted(set(families))
+            for event in [e for e in wanted if e.kind >> 4 == family][: families.count(family)]
+        ]
     assert [event.words() for event in found] == [event.words() for event in wanted]
     assert all(event.time_ms < TIME_WRAP_MS for event in found)

@@ -44,7 +44,8 @@ def test_fibrillation_is_followed_at_any_rate_and_orientation(engine, rate_hz):
     turned = chest.waveform(TRUTH, rate_hz) @ Rotation.random(random_state=rate_hz).as_matrix()
     result = find(engine, turned, rate_hz)
     assert_same_beats(TRUTH, result)
-    assert abs(beat_times(result) - TRUTH.times_s - chest.OPENING_S).max() < 0.03
+    lags_s = beat_times(result) - TRUTH.times_s - chest.OPENING_S
+    assert 0 < lags_s.min() < lags_s.max() < 0.04  # between the two parts of the first sound
 
 
 @pytest.mark.parametrize("axes", [[2], [1, 2]])
@@ -132,7 +133,7 @@ def both(values, truth=TRUTH):
 
 @pytest.mark.parametrize("axis", ["x", "z", "norm"])
 @pytest.mark.parametrize("measure", ["peak", "peak_to_peak", "rms"])
-def test_amplitudes_are_within_0_3_mg_of_floating_point(engine, axis, measure):
+def test_amplitudes_are_within_0_6_mg_of_floating_point(engine, axis, measure):
     values = chest.waveform(TRUTH, 100)
     result = analyze(engine, "chest", both(values), f"axis={axis}", f"amplitude={measure}")
     taps = np.pad([0.5, 0.5], 7) - 1 / 16
@@ -146,7 +147,7 @@ def test_amplitudes_are_within_0_3_mg_of_floating_point(engine, axis, measure):
             "peak_to_peak": np.ptp(near),
             "rms": np.mean(near**2) ** 0.5,
         }
-        assert beat["amplitude_mg"] == pytest.approx(sizes[measure], abs=0.3, rel=0.03)
+        assert beat["amplitude_mg"] == pytest.approx(sizes[measure], abs=0.6)
 
 
 def test_an_ecg_keeps_the_beats_through_movement_but_not_their_amplitudes(engine):

@@ -74,14 +74,28 @@ def test_every_rate_and_range_gives_the_patients_own_size_sign_and_time(unix, va
     assert_tone(takes["max30102"], 2, [4 * sensors["max30102"]["led_ma"]])
 
 
-def test_the_microphone_gives_pascals_and_the_adc_pressure(unix):
-    sensors = {"microphone": {}, "adc": {"signal": "pulse"}}
+@pytest.mark.parametrize("pio", [False, True])
+def test_the_microphone_gives_pascals_and_the_adc_pressure(unix, pio):
+    sensors = {"microphone": {"pio": pio}, "adc": {"signal": "pulse"}}
     patients = {"microphone": tone(60, 1.0, duration_s=1), "adc": tone(2, 20, 100)}
     takes, _ = play(unix, sensors, patients, duration_s=2)
     assert_tone(takes["adc"], 2, [20], [100])
     sound = physical(takes["microphone"])
     assert takes["microphone"].gaps == []
     assert sound.std() == pytest.approx(0.5, rel=0.03)  # 3 dB down at 60 Hz
+
+
+def test_the_pio_microphone_runs_beside_a_flash_log_and_marks_a_lap_of_its_ring(unix, tmp_path):
+    patients = {"microphone": tone(60, 1.0, duration_s=3)}
+    options = {"settings": {"log": True}, "duration_s": 3, "stalls": [(2.0, 2.15)]}
+    takes, _ = play(unix, {"microphone": {"pio": True}}, patients, folder=tmp_path, **options)
+    ((start_s, end_s, reasons),) = gaps_s(takes["microphone"])
+    assert reasons == {"overflow"}
+    assert 1.85 < start_s <= 2.0
+    assert 2.1 < end_s < 2.3
+    amplitude, _, _, worst = fit(physical(takes["microphone"])[100:14_000, 0], 60, 8000)
+    assert worst < 0.05 * abs(amplitude)  # over a dozen laps
+    assert list((tmp_path / "log").iterdir())
 
 
 @pytest.mark.parametrize(

@@ -46,8 +46,8 @@ def test_every_detector_of_a_signal_runs_live_and_replays_exactly(unix, tmp_path
 
 def test_all_parts_and_their_faults_stay_within_31_bits_across_a_ticks_wrap(wasm):
     """Under the heap lock, wasm raises MemoryError for a larger integer."""
-    heart = rhythm.normal(5)
-    faults = {"bus_error": [(1.0, 1.3)], "lead_off": [(4.0, 4.3)]}
+    heart = rhythm.normal(6.5)
+    faults = {"bus_error": [(1.0, 1.3)], "lead_off": [(5.5, 5.8)]}
     for parts in (
         ["ads1292r", "lsm6dsox", "max30102", "adc"],
         ["max30003", "adxl355", "lsm6ds3trc", "microphone"],
@@ -63,10 +63,9 @@ def test_all_parts_and_their_faults_stay_within_31_bits_across_a_ticks_wrap(wasm
         }
         takes, _ = play(wasm, sensors, patients, first_tick_ms=2**30 - 2500)
         for take in takes.values():
-            assert gaps_s(take)[0][:2] == (
-                pytest.approx(0.8, abs=0.25),
-                pytest.approx(2.4, abs=1.2),
-            )
+            start_s, end_s, _ = gaps_s(take)[0]
+            assert start_s == pytest.approx(0.8, abs=0.25)
+            assert 1.2 < end_s < 1.3 + 3  # every part restarts within 3 s
             assert_replays(take)
         assert sorted(takes) == sorted(parts)
 

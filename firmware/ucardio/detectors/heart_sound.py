@@ -54,6 +54,7 @@ _VOICE_PENALTY = const(64)
 _FAINTEST_HEIGHT = const(40)
 _FAINTEST_LEVEL = const(2)
 _VOICE_HZ = const(88)
+_SHRILL_HZ = const(150)  # above any heart sound
 _CLEAN_Q10 = const(680)  # a repetition that real first and second sounds hardly reach
 _ROUNDS = const(3)  # of k-means
 
@@ -203,15 +204,18 @@ class HeartSound(SignalDetector):
         if heights < _FAINTEST_HEIGHT * count:
             return 0
         at_period = tracker.at(tracker.period)
-        evidence = likeness // (count - 1) + (at_period >> 2)
-        if envelopes.pitch_hz >= _VOICE_HZ:
-            if not tracker.two_sounds or 8 * tracker.at(tracker.systole) >= 7 * at_period:
-                return 0
-            evidence -= _VOICE_PENALTY
+        heart_like = tracker.two_sounds and 8 * tracker.at(tracker.systole) < 7 * at_period
+        if envelopes.pitch_hz >= (_SHRILL_HZ if heart_like else _VOICE_HZ):
+            return 0
+        # The nearer the pitch is to a voice's, the more it takes to convince.
+        doubt = max(0, min(_VOICE_PENALTY, _VOICE_PENALTY - 4 * (_VOICE_HZ - envelopes.pitch_hz)))
+        evidence = likeness // (count - 1) + (at_period >> 2) - doubt
         if 4 * abs(tracker.period - last_period) <= last_period:
             locked = evidence >= _TO_STAY
         else:
-            locked = evidence >= _TO_LOCK and likeness - _BY_CHANCE * (count - 1) >= _SURPLUS
+            locked = (
+                evidence >= _TO_LOCK and likeness - _BY_CHANCE * (count - 1) >= _SURPLUS + 2 * doubt
+            )
         if locked:
             self._locked_period = tracker.period
             self._report(count, end if final else end - _PENDING, self._group(count, end))

@@ -40,8 +40,10 @@ _INTERVAL_MASK = const(0x0FFF)
 _RATE = const(0x1000)
 _NORMAL = const(0x2000)  # both of its beats are normal
 _PAIRED = const(0x4000)  # and so is the interval before it
+_DOUBTFUL = const(0x8000)  # it ends at an imprecise beat
 
 _MAX_BEATS_A_SECOND = const(5)
+_FEWEST_A_DOUBT = const(6)  # intervals for each doubtful one, or the rest cannot be trusted either
 
 _ratio = Wide()
 
@@ -59,13 +61,15 @@ class _Tally:
         self._all.clear()
         self._normal.clear()
         self._changes.clear()
-        self._nn50 = self._nn20 = 0
+        self._nn50 = self._nn20 = self._doubts = 0
 
     def add(self, entry: int, change: int, weight: int) -> None:
         if entry & _RATE:
             self._all.add(entry & _INTERVAL_MASK, weight)
         if entry & _NORMAL:
             self._normal.add(entry & _INTERVAL_MASK, weight)
+        elif entry & _DOUBTFUL:
+            self._doubts += weight
         if entry & _PAIRED:
             self._changes.add(change, weight)
             if abs(change) > 20:
@@ -76,18 +80,20 @@ class _Tally:
     def report(self, events: EventQueue, kind: int, time_ms: int) -> None:
         normal = self._normal
         changes = self._changes
+        trusted = self._doubts <= self._all.count // _FEWEST_A_DOUBT
+        pairs = changes.count if trusted else 0
         events.put(
             kind,
             time_ms,
             normal.count,
             self._rate_milli_bpm() if self._all.count else UNKNOWN,
-            normal.deviation_milli() if normal.count > 1 else UNKNOWN,
-            changes.rms_milli() if changes.count else UNKNOWN,
-            changes.deviation_milli() if changes.count > 1 else UNKNOWN,
+            normal.deviation_milli() if normal.count > 1 and trusted else UNKNOWN,
+            changes.rms_milli() if pairs else UNKNOWN,
+            changes.deviation_milli() if pairs > 1 else UNKNOWN,
             self._nn50,
-            self._milli_percent(self._nn50) if changes.count else UNKNOWN,
+            self._milli_percent(self._nn50) if pairs else UNKNOWN,
             self._nn20,
-            self._milli_percent(self._nn20) if changes.count else UNKNOWN,
+            self._milli_percent(self._nn20) if pairs else UNKNOWN,
         )
 
     def _rate_milli_bpm(self) -> int:
@@ -107,7 +113,7 @@ class Hrv(Detector):
     """Reports the last `window_s` seconds at the first beat of every `report_s`.
 
     With `normal_only`, variability leaves out every interval that touches a flagged beat, and
-    the rate leaves out late ones.
+    the rate leaves out late ones. Variability is withheld if over a sixth of beats are imprecise.
     """
 
     def __init__(self, *, window_s: int = 60, report_s: int = 10, normal_only: bool = True) -> None:
@@ -155,7 +161,7 @@ class Hrv(Detector):
     def _classify(self, interval: int, flags: int) -> int:
         entry = interval
         if interval and not flags & LATE:
-            entry |= _RATE
+            entry |= _RATE | _DOUBTFUL if flags & IMPRECISE else _RATE
             # A late beat is itself sound, so the interval that it opens counts.
             if not flags and not self._last_flags & ~LATE:
                 entry |= _NORMAL

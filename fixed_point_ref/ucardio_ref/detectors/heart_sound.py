@@ -53,6 +53,7 @@ TO_LOCK, TO_STAY, VOICE_PENALTY = 232, 172, 64
 FAINTEST_HEIGHT = 40
 FAINTEST_LEVEL = 2
 VOICE_HZ = 88
+SHRILL_HZ = 150  # above any heart sound
 CLEAN_Q10 = 680  # a repetition that real first and second sounds hardly reach
 
 
@@ -242,15 +243,16 @@ class Listener:
 
         links = [window.likeness(a, b) for a, b in pairwise(beats)]
         at_period, at_systole = repetition[cycle.period], repetition[cycle.systole]
-        evidence = sum(links) // len(links) + int(at_period) // 4
-        if window.pitch_hz >= VOICE_HZ:
-            if not cycle.two_sounds or 8 * at_systole >= 7 * at_period:
-                return 0
-            evidence -= VOICE_PENALTY
+        heart_like = cycle.two_sounds and 8 * at_systole < 7 * at_period
+        if window.pitch_hz >= (SHRILL_HZ if heart_like else VOICE_HZ):
+            return 0
+        doubt = int(np.interp(window.pitch_hz, [VOICE_HZ - 16, VOICE_HZ], [0, VOICE_PENALTY]))
+        evidence = sum(links) // len(links) + int(at_period) // 4 - doubt
         if abs(cycle.period - last_period) <= last_period / 4:
             locked = evidence >= TO_STAY
         else:
-            locked = evidence >= TO_LOCK and sum(link - BY_CHANCE for link in links) >= SURPLUS
+            surplus = sum(link - BY_CHANCE for link in links)
+            locked = evidence >= TO_LOCK and surplus >= SURPLUS + 2 * doubt
         if locked:
             self._locked_period = cycle.period
             short, right, long = three_means(FRAME_MS * np.diff(beats), FRAME_MS * cycle.period)

@@ -11,6 +11,8 @@ from ucardio_ref.source import Ints, Probe, Source
 
 HRV_WINDOW = 0x10
 HRV_TOTAL = 0x11
+# When over a sixth of the beats are imprecise
+WITHHELD = ("sdnn_us", "rmssd_us", "sdsd_us", "pnn50_milli_percent", "pnn20_milli_percent")
 
 
 class Measures(NamedTuple):
@@ -45,11 +47,15 @@ def detect(
     sound = (flags == 0) | (flags == Flag.LATE)
     normal = counted & (flags == 0) & np.append(True, sound)[:-1]
     paired = normal & np.append(False, normal)[:-1]
+    doubtful = counted & (flags & Flag.IMPRECISE != 0)
     changes = np.diff(intervals, prepend=0)
 
     def measure(span: slice) -> Measures:
         held = intervals[span]
-        return _measures(held[counted[span]], held[normal[span]], changes[span][paired[span]])
+        found = _measures(held[counted[span]], held[normal[span]], changes[span][paired[span]])
+        if 6 * np.count_nonzero(doubtful[span]) > np.count_nonzero(counted[span]):
+            return found._replace(**dict.fromkeys(WITHHELD, UNKNOWN))
+        return found
 
     events = []
     last = 0

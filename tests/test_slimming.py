@@ -1,0 +1,27 @@
+from ucardio_host.slimming import constants_of, slim
+
+THEIRS = "LOW = const(-3)\nHIGH = const(0x10)\nBOTH = const(LOW + HIGH)\nTABLE = (1, 2)\n"
+OURS = """\
+import micropython
+from micropython import const
+from theirs import (
+    BOTH,
+    LOW,
+    Kind,
+)
+_OWN = const(1)
+@micropython.viper
+def area(µ: Kind) -> Kind:
+    return µ.LOW - LOW**2 + BOTH  # LOW
+"""
+
+
+def test_only_plain_numbers_count_as_constants():
+    assert constants_of(THEIRS) == {"LOW": -3, "HIGH": 16}
+
+
+def test_constants_are_folded_unread_imports_go_and_lines_stay():
+    lines = slim(OURS, {"theirs": constants_of(THEIRS)}).splitlines()
+    assert lines[:7] == ["", "", "from theirs import BOTH", "", "", "", ""]
+    assert lines[7:10] == OURS.splitlines()[7:10]
+    assert lines[10] == "    return µ.LOW - (-3)**2 + BOTH  # LOW"
