@@ -51,7 +51,7 @@ def describe(findings: Findings) -> Result:
 
 def summarise(findings: Findings, result: Result) -> Lines:
     minutes, seconds = divmod(round(result["duration_s"]), 60)
-    parts = [result["signal"], *result.get("channels", ())]
+    parts = list(dict.fromkeys([result["signal"], *result.get("channels", ())]))
     parts += [f"{result['rate_hz']:g} Hz"] if result["rate_hz"] else []
     lines = [("Signal", ", ".join([*parts, f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"]))]
     for detector in findings.detectors:

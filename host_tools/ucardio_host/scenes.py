@@ -22,9 +22,9 @@ from ucardio_host.simulation import simulate
 class Scene:
     title: str
     signal: str
-    part: str | None  # that senses it; images have none
+    part: str | None  # that senses it; images and intervals have none
     unit: str | None
-    rate_hz: float
+    rate_hz: float | None  # intervals have none
     values: Callable[[], Floats]
     truth: str
     beats_s: Floats | None = None
@@ -32,7 +32,7 @@ class Scene:
     def record(self, engine: Engine, folder: Path) -> tuple[Signal, Input, str]:
         """Through a simulated board, on the engines that can run one. Also says which way."""
         values = self.values()
-        if self.part and isinstance(engine, Unix | Wasm):
+        if self.part and self.rate_hz and isinstance(engine, Unix | Wasm):
             header = simulate(engine, self.signal, values, self.rate_hz, folder, part=self.part)
             way = f"{self.part} model, driver, loop, frames, recorder; {engine.name} engine"
             return *analysis.prepare(readers.read(header)), way
@@ -57,6 +57,10 @@ def scenes(seed: int) -> Iterator[Scene]:
     yield Scene(
         "ECG", "ecg", "max30003", "mV", 500, partial(_alternating_ecg, beats, seed),
         "40 µV of alternans from 3:00", beats.times_s,
+    )  # fmt: skip
+    yield Scene(
+        "A day's intervals", "rr", None, "ms", None,
+        lambda: rhythm.day(9, seed).intervals_ms.round(), "9 hours of sinus rhythm",
     )  # fmt: skip
     for name, beats, truth in (
         ("normal", rhythm.normal(70, seed=seed), "no fibrillation"),

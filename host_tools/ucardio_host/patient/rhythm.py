@@ -44,6 +44,21 @@ def normal(
     return from_intervals(duration_s, period_s * (1 + sinus_arrhythmia * (breath + chance)))
 
 
+def day(hours: float, seed: int = 0) -> Rhythm:
+    """The rate wanders with rest and activity, and a slow heart varies the most."""
+    count = int(9000 * hours)
+    moods = np.random.default_rng(seed).normal(0, 1, (2, count // 600 + 2))
+    beats = np.arange(count)
+    drift = sum(
+        size * np.interp(beats / span, np.arange(len(mood)), mood)
+        for mood, span, size in zip(moods, (600, 6000), (0.06, 0.12), strict=True)
+    )
+    period_s = 0.85 * np.exp(drift)
+    swing = np.sin(np.pi / 2 * np.cumsum(period_s))
+    chance = np.random.default_rng(seed + 1).normal(0, 0.5, count)
+    return from_intervals(3600 * hours, period_s * (1 + 0.04 * period_s * (swing + chance)))
+
+
 def ectopic(duration_s: float, bpm: float = 72, every: int = 9, seed: int = 0) -> Rhythm:
     """One beat in `every` is ventricular, early, and followed by a full pause. 2 is bigeminy."""
     sinus = normal(duration_s, bpm, seed=seed)
