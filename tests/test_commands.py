@@ -80,3 +80,11 @@ def test_the_baseline_is_a_working_detector(engine):
 
 def test_evaluate_refuses_a_folder_with_no_truth(ucardio, tmp_path):
     assert_refused(ucardio("evaluate", tmp_path), "no annotations")
+
+
+def test_intervals_can_be_counted_in_samples(ucardio, tmp_path):
+    (path := tmp_path / "ticks.rr").write_text("96\n" * 40)
+    assert_refused(ucardio("analyze", path), "--unit samples")
+    assert_refused(ucardio("analyze", path, "--unit", "samples"), "--rate")
+    done = ucardio("analyze", path, "--unit", "samples", "--rate", 128, "--json")
+    assert json.loads(done.stdout)["hrv"]["heart_rate_bpm"] == 80

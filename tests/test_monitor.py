@@ -1,7 +1,6 @@
 """The whole loop on the simulated board, with the heap locked."""
 
 import json
-import os
 from dataclasses import replace
 
 import numpy as np
@@ -80,17 +79,14 @@ sim.main()"""
     assert "MemoryError" in unix.execute(code, tmp_path)
 
 
-@pytest.mark.parametrize("hours", [2, 24])
-def test_hours_across_a_ticks_wrap_leave_no_drift_in_beat_times(unix, tmp_path, hours):
+def test_a_day_across_a_ticks_wrap_leaves_no_drift_in_beat_times(unix, tmp_path):
     """The sensor's crystal is 78 ppm fast, which left alone would add 0.28 s an hour."""
-    if hours > 2 and not os.environ.get("UCARDIO_LONG_TESTS"):
-        pytest.skip("a simulated day takes a minute: set UCARDIO_LONG_TESTS=1")
     heart = rhythm.from_intervals(100, np.full(100, 1.0))
     heart = replace(heart, times_s=0.5 + np.arange(100.0), ventricular=np.zeros(100, bool))
     patient = Patient(ecg.waveform(heart, 1000), 1000, clock_ppm=78.125)
     settings = {"usb": False, "log": {"limit_kb": 8192, "flush_s": 600}, "watchdog_ms": 3000}
     sensors = {"max30003": {"rate_hz": 128, "detectors": {}}}
-    duration_s = 3600 * hours
+    duration_s = 24 * 3600
     options = {"duration_s": duration_s, "first_tick_ms": 2**30 - 1000 * duration_s // 2}
     play(unix, sensors, {"max30003": patient}, settings=settings, folder=tmp_path, **options)
     (log,) = (tmp_path / "log").iterdir()

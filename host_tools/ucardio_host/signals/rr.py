@@ -3,7 +3,7 @@
 import numpy as np
 
 from ucardio_host.errors import UserError
-from ucardio_host.recording import LONGEST_S, Channel, Floats, Input
+from ucardio_host.recording import LONGEST_S, Channel, Floats, Input, rate_of
 from ucardio_host.signals import Signal, named, only
 from ucardio_ref.events import Reason
 from ucardio_ref.source import Source, Stretch
@@ -46,16 +46,17 @@ def _recognise(channels: list[Channel]) -> list[Channel]:
 def _prepare(channels: list[Channel]) -> Input:
     channel = only(channels, "rr")
     unit = channel.unit and channel.unit.lower()
-    if unit not in _MILLISECONDS:
-        raise UserError(f"intervals cannot be in {channel.unit}: give --unit ms or --unit s")
-    intervals_ms = (channel.read_rows or channel.read)() * _MILLISECONDS[unit]
+    if unit not in (*_MILLISECONDS, "samples"):
+        raise UserError(f"intervals cannot be in {channel.unit}: give --unit ms, s or samples")
+    step_ms = 1000 / rate_of(channels) if unit == "samples" else _MILLISECONDS[unit]
+    intervals_ms = (channel.read_rows or channel.read)() * step_ms
     known = intervals_ms[intervals_ms > 0]
     if not len(known):
         raise UserError("the file holds no intervals: it needs one a line, in milliseconds")
     if not 150 <= (typical := np.median(known)) <= 3000:
         raise UserError(
             f"a typical interval would be {typical:g} ms, which no heart has: give --unit s for "
-            "seconds, or the right --signal; rates in bpm cannot be used"
+            "seconds, --unit samples with --rate, or the right --signal; bpm cannot be used"
         )
     return rr_input(intervals_ms)
 
