@@ -168,7 +168,8 @@ def _value(where: str, value: "Any", rule: "Any") -> "Any":
         fits = type(value) is type(rule[0]) and value in rule
         wanted = "true or false" if isinstance(rule[0], bool) else _listed(sorted(rule))
     if not fits:
-        raise ValueError(f"{where} must be {wanted}, not {value}")
+        given = f'"{value}"' if isinstance(value, str) else value
+        raise ValueError(f"{where} must be {wanted}, not {given}")
     return value
 
 

@@ -16,6 +16,10 @@ _BYTES_A_SAMPLE = {"8": 1, "80": 1, "212": 1.5, "16": 2, "61": 2, "160": 2, "24"
 
 def header_of(path: Path) -> Path | None:
     """The header of the record that this path names, as NAME.hea, NAME.dat or NAME."""
+    if path.suffix == ".HEA":  # wfdb opens the lower-case name, whatever the header is called
+        if not path.with_suffix(".hea").is_file():
+            raise UserError(f"WFDB headers end in .hea: rename {path}")
+        return path.with_suffix(".hea")
     if path.suffix in (".hea", ".dat"):
         header = path.with_suffix(".hea")
     elif path.is_file():
