@@ -58,6 +58,9 @@ def _copy(target: ptr32, to: int, source: ptr32, start: int, count: int) -> obje
         target[to + count] = source[start + count]
 
 
+_new = zeros("i", WIDTH)  # where `put` gathers an event, for any queue
+
+
 class EventQueue:
     """A bounded first-in, first-out queue. When full it counts new events in `dropped`.
 
@@ -67,7 +70,6 @@ class EventQueue:
     def __init__(self, capacity: int, width: int = WIDTH) -> None:
         self._ring = zeros("i", capacity * width)
         self._event = zeros("i", WIDTH)
-        self._new = zeros("i", WIDTH)
         self._capacity = capacity
         self._width = width
         bind(self, "put get")
@@ -89,7 +91,7 @@ class EventQueue:
             self.dropped = min(self.dropped + 1, 0x1FFFFFFF)
             return
         self.waiting = waiting + 1
-        new = self._new
+        new = _new
         width = self._width
         new[KIND], new[TIME_MS], new[2] = kind, time_ms, a
         new[3], new[4], new[5] = b, c, d

@@ -13,9 +13,8 @@ from micropython import const
 from ucardio.clock import TIME_MASK
 from ucardio.detectors.base import SignalDetector, choose, require
 from ucardio.detectors.beats import LONGEST_INTERVAL_MS, BeatReporter
-from ucardio.detectors.heart_sound_envelope import Envelopes
+from ucardio.detectors.heart_sound_envelope import Envelopes, highest
 from ucardio.detectors.heart_sound_tracker import MOST_PEAKS, SHORTEST, Tracker, find_peaks
-from ucardio.dsp.unsigned import highest
 from ucardio.events import BEAT_WIDTH, CLIPPED, FLAT, IMPRECISE, NOISE, TOO_SHORT, EventQueue
 from ucardio.viper import zeros
 

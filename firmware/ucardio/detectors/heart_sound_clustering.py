@@ -8,9 +8,9 @@ from array import array
 import micropython
 from micropython import const
 
+from ucardio.detectors.heart_sound_envelope import highest
 from ucardio.detectors.heart_sound_tracker import MOST_PEAKS
 from ucardio.dsp.arith import isqrt
-from ucardio.dsp.unsigned import highest
 from ucardio.viper import ptr16
 
 _ROUNDS = const(8)

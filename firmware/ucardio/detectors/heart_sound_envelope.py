@@ -16,7 +16,7 @@ import micropython
 from micropython import const
 
 from ucardio.dsp.arith import isqrt
-from ucardio.dsp.unsigned import dot, highest
+from ucardio.dsp.sums import dot
 from ucardio.viper import fill, ptr16, ptr32, zeros
 
 # A window is 350 frames of 20 ms: six seconds between two margins. What is not known is silent.
@@ -95,6 +95,17 @@ def mean(values: ptr16, start: int, end: int, limit: int) -> int:
         total += values[at] if values[at] < limit else limit
         at += 1
     return total // (end - start)
+
+
+@micropython.viper
+def highest(values: ptr16, at: int, end: int) -> int:
+    """The first index of the greatest value."""
+    best = at
+    while at < end:
+        if values[at] > values[best]:
+            best = at
+        at += 1
+    return best
 
 
 @micropython.viper

@@ -9,9 +9,9 @@ from builtins import abs, min
 import micropython
 from micropython import const
 
-from ucardio.detectors.heart_sound_envelope import mean
+from ucardio.detectors.heart_sound_envelope import highest, mean
 from ucardio.dsp.arith import isqrt
-from ucardio.dsp.unsigned import dot, highest
+from ucardio.dsp.sums import dot
 from ucardio.viper import fill, ptr16, zeros
 
 LAGS = const(92)

@@ -6,7 +6,7 @@ import micropython
 from micropython import const
 
 from ucardio.dsp.arith import isqrt
-from ucardio.dsp.unsigned import dot
+from ucardio.dsp.sums import dot
 from ucardio.viper import ptr16, zeros
 
 UNDEFINED = const(-1001)  # the correlation with a series that does not vary

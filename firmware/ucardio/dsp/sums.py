@@ -1,19 +1,8 @@
-"""Searching and summing arrays of uint16."""
+"""Sums over int16 values that are held with a bias."""
 
 import micropython
 
 from ucardio.viper import ptr16
-
-
-@micropython.viper
-def highest(values: ptr16, at: int, end: int) -> int:
-    """The first index of the greatest value."""
-    best = at
-    while at < end:
-        if values[at] > values[best]:
-            best = at
-        at += 1
-    return best
 
 
 @micropython.viper
