@@ -79,6 +79,22 @@ sim.main()"""
     assert "MemoryError" in unix.execute(code, tmp_path)
 
 
+def test_ctrl_c_in_the_middle_of_a_detector_ends_cleanly_with_no_guess(unix, tmp_path):
+    configuration = configure("pico", {"sensors": {"max30003": {"detectors": {"alternans": {}}}}})
+    Scenario(configuration, {"max30003": sensing(rhythm.normal(40), "ecg", "")}).write(tmp_path)
+    code = """
+import boards.sim.main as sim, ucardio.detectors.alternans_spectrum as spectrum
+interrupt = KeyboardInterrupt()
+def centre(self):
+    raise interrupt
+spectrum.Lines.centre = centre
+sim.main()"""
+    assert unix.execute(code, tmp_path) == ""
+    (take,) = takes_in((tmp_path / "usb.bin").read_bytes())
+    assert {event.kind for event in take.events} == {BEAT}
+    assert len(take.events) > 32
+
+
 def test_a_day_across_a_ticks_wrap_leaves_no_drift_in_beat_times(unix, tmp_path):
     """The sensor's crystal is 78 ppm fast, which left alone would add 0.28 s an hour."""
     heart = rhythm.from_intervals(100, np.full(100, 1.0))

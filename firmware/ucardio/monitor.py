@@ -34,6 +34,7 @@ class Monitor:
         self.endings: list[Callable[[], object]] = [link.close]
         self.watchdog: Watchdog | None = None
         self._polled_ms = ticks_ms()
+        self._serving: Sensor | None = None
 
     def warm_up(self) -> None:
         """Start the sensors, and name those that are missing. Time zero is when this returns."""
@@ -51,7 +52,9 @@ class Monitor:
 
     def poll(self) -> None:
         for sensor in self.sensors:
+            self._serving = sensor
             sensor.poll(self.period_ms)
+        self._serving = None
         now_ms = ticks_ms()
         if self.link.poll(ticks_diff(now_ms, self._polled_ms)):
             self._flush()
@@ -98,4 +101,5 @@ class Monitor:
 
     def _flush(self) -> None:
         for sensor in self.sensors:
-            sensor.flush()
+            if sensor is not self._serving:  # Ctrl-C may have left its detectors in mid-step
+                sensor.flush()
