@@ -64,7 +64,7 @@ def _timeline(blocks: list[Result], duration_s: float) -> Plot:
         panels[1].set_ylim(bottom=0)
     caption = (
         "One bar for each block of beats. The ratio is the power that alternates from beat to beat "
-        "over the noise next to it. About one block in 70 crosses the threshold by chance."
+        "over the noise next to it. About one block in 60 crosses the threshold by chance."
     )
     return Plot("T-wave alternans", caption, figure)
 
