@@ -14,7 +14,7 @@ from ucardio_host.engines.port import Port
 from ucardio_host.errors import UserError
 from ucardio_host.paths import DEVICE_SOURCES
 
-_START_LIMIT_S = 60
+_START_LIMIT_S = 120
 
 
 def why_unavailable() -> str | None:
@@ -44,7 +44,7 @@ def running_pico(
     ) as process:
         try:
             deadline = time.monotonic() + _START_LIMIT_S
-            while not _listening(number):
+            while not _at_prompt(number):
                 if process.poll() is not None or time.monotonic() > deadline:
                     raise UserError(f"rp2040py did not start: check that {image} is a Pico image")
                 time.sleep(0.1)
@@ -53,11 +53,18 @@ def running_pico(
             process.kill()
 
 
-def _listening(number: int) -> bool:
-    with socket.socket() as probe:
-        listening = probe.connect_ex(("127.0.0.1", number)) == 0
-    time.sleep(0.3 if listening else 0)  # it serves one client, and must see this one leave
-    return listening
+def _at_prompt(number: int) -> bool:
+    """It listens before it has booted, and then types a line of its own, which upsets mpremote."""
+    heard = b""
+    try:
+        with socket.create_connection(("127.0.0.1", number), _START_LIMIT_S) as probe:
+            probe.sendall(b"\r")
+            while b">>>" not in heard and (more := probe.recv(4096)):
+                heard += more
+    except OSError:
+        return False
+    time.sleep(0.3)  # it serves one client, and must see this one leave
+    return b">>>" in heard
 
 
 class Emulator(Port):
