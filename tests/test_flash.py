@@ -64,6 +64,9 @@ def test_build_writes_a_tree_and_refuses_what_a_board_lacks(ucardio, tmp_path):
     (tmp_path / "mic.json").write_text('{"sensors": {"microphone": {}}}')
     arguments = ("--board", "xiao_nrf52840_sense", "--settings", "mic.json")
     assert_refused(ucardio("build", *arguments, cwd=tmp_path), "I2S")
+    (tmp_path / "pio.json").write_text('{"sensors": {"microphone": {"pio": true}}}')
+    arguments = ("--board", "esp32_s3", "--settings", "pio.json")
+    assert_refused(ucardio("build", *arguments, cwd=tmp_path), "no PIO")
     assert [path.name for path in (tmp_path / "build").iterdir()] == ["pico"]
 
 

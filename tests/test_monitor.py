@@ -48,10 +48,10 @@ def test_all_parts_and_their_faults_stay_within_31_bits_across_a_ticks_wrap(wasm
     heart = rhythm.normal(6.5)
     faults = {"bus_error": [(1.0, 1.3)], "lead_off": [(5.5, 5.8)]}
     for parts in (
-        ["ads1292r", "lsm6dsox", "max30102", "adc"],
-        ["max30003", "adxl355", "lsm6ds3trc", "microphone"],
+        {"ads1292r": {}, "lsm6dsox": {}, "max30102": {}, "adc": {}, "microphone": {"pio": True}},
+        {"max30003": {}, "adxl355": {}, "lsm6ds3trc": {}, "microphone": {}},
     ):
-        sensors = {part: {"detectors": {}} for part in parts}
+        sensors = {part: {"detectors": {}, **options} for part, options in parts.items()}
         patients = {
             part: replace(
                 sensing(heart, rules()["PARTS"][part][0][0], part),
