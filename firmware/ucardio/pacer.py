@@ -80,10 +80,6 @@ class Pacer:
             self._state[_STEP] = _ONE + (self._error_q4 >> 4)
             self.steering = True
 
-    def error_ppm(self) -> int:
-        """How much faster than `rate_hz` the sensor is measured to run."""
-        return (self._error_q4 >> 4) * 977 >> 10
-
     def advance(self, elapsed_ms: int) -> None:
         """At most 30 s."""
         self.owed += elapsed_ms * self._rate_hz

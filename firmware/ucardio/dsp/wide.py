@@ -113,9 +113,6 @@ class Wide:
         """Divide a value that is not negative by a positive one, rounding down."""
         _divide(self._limbs, divisor)
 
-    def negative(self) -> bool:
-        return self._limbs[_LIMBS - 1] > _MASK // 2
-
     def sqrt(self) -> int:
         """floor(sqrt()) of a value in 0 .. 2**54."""
         return _sqrt(self._limbs)
