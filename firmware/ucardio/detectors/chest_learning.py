@@ -24,6 +24,7 @@ _SEEDS = const(5)
 _SLIDE = const(5)
 _SOUND = const(20)  # frames of a heart sound
 _SECOND_SOUND = const(22)  # frames from the first
+_ORDER_WEIGHT = const(64)  # in the merit, of lying where a first sound would
 
 
 @micropython.viper
@@ -101,7 +102,8 @@ class Learner:
         before = self.energy(family, LEAD - _SECOND_SOUND - _SOUND, _SOUND)
         own = self.energy(family, 0, _SOUND)
         after = self.energy(family, LEAD + _SECOND_SOUND, _SOUND)
-        merit = likeness + (own + after - 2 * before) * 64 // ((own + max(before, after)) // 2 + 1)
+        scale = (own + max(before, after)) // 2 + 1
+        merit = likeness + (own + after - 2 * before) * _ORDER_WEIGHT // scale
         if not self._tried or merit > self.merit:
             self.merit = merit
             self.likeness = likeness

@@ -26,6 +26,11 @@ RUN_OUT = const(72)  # the frames that a page of shapes spans
 UNLIKE = const(512)  # the bias of a likeness
 
 _SWAY_MICRO_G = const(60_000)
+_SWAY_FRAMES = const(16)
+_SWAY_STEP = const(8)  # frames between two looks
+_NO_LIMIT = const(1 << 29)
+_AMPLITUDE_FRAMES = const(11)
+_LARGEST_AMPLITUDE = const(16383)
 _NORM = const(-1)  # as an axis
 _PEAK_TO_PEAK = const(1)
 _RMS = const(2)
@@ -121,7 +126,7 @@ class Motion:
         self.values = zeros("i", 2 * PAGE + 1)
         self._axis = axis
         self._measure = amplitude
-        self._limit = 64 * _SWAY_MICRO_G // micro_g if micro_g else 1 << 29
+        self._limit = 64 * _SWAY_MICRO_G // micro_g if micro_g else _NO_LIMIT
         self._ring = bytearray((RING + RUN_OUT) * axes)
         self._last = zeros("i", axes)
 
@@ -149,8 +154,9 @@ class Motion:
         axes, totals = self.axes, self.values
         for axis in range(axes):
             _integrate(self._ring, first % RING * axes + axis, axes, 2 * PAGE + 1, totals)
-            for k in range(0, PAGE + 1, 8):
-                if abs(totals[k] + totals[k + 32] - 2 * totals[k + 16]) > self._limit:
+            for k in range(0, PAGE + 1, _SWAY_STEP):
+                sway = totals[k] + totals[k + 2 * _SWAY_FRAMES] - 2 * totals[k + _SWAY_FRAMES]
+                if abs(sway) > self._limit:
                     return True
         return False
 
@@ -164,18 +170,18 @@ class Motion:
         for axis in range(axes):
             if norm or axis == self._axis:
                 _integrate(self._ring, (frame - 14) % RING * axes + axis, axes, 27, totals)
-                for k in range(11):
+                for k in range(_AMPLITUDE_FRAMES):
                     value = (8 * (totals[k + 9] - totals[k + 7]) - totals[k + 16] + totals[k]) >> 6
                     totals[PAGE + k] = (
                         value * value + (axis and totals[PAGE + k]) if norm else value
                     )
         low, high, total = 1 << 15, -1 << 15, 0
-        for k in range(11):
+        for k in range(_AMPLITUDE_FRAMES):
             value = isqrt(totals[PAGE + k]) if norm else totals[PAGE + k]
             low, high = min(low, value), max(high, value)
-            total += value * value // 11
+            total += value * value // _AMPLITUDE_FRAMES
         if self._measure == _RMS:
             value = isqrt(total)
         else:
             value = high - low if self._measure == _PEAK_TO_PEAK else max(high, -low)
-        return max(1, min(value, 16383))
+        return max(1, min(value, _LARGEST_AMPLITUDE))

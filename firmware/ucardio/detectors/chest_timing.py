@@ -85,7 +85,8 @@ class Timing:
             amplitude = 0
             if event[KIND] == BEAT:
                 offset = elapsed(event[TIME_MS], self._head_ms) // FRAME_MS + _OPENING
-                if offset + PAGE >= 0 and self._live:
+                still_to_come = offset + PAGE >= 0 and self._live
+                if still_to_come:
                     if self._waiting.waiting < _WAITING:
                         self._oldest = event
                         return

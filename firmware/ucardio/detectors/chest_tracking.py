@@ -38,6 +38,20 @@ _WAIT_MS = const(2000)
 _REFRACTORY_MS = const(260)
 _SURPRISE = const(77)  # the most that an unusual interval costs
 _HASTE = const(64)  # and one so short that it may end at a second heart sound
+_SURPRISE_A_SPREAD = const(20)
+_LEAST_SPREAD_MS = const(20)
+_LONGEST_SYSTOLE_MS = const(450)  # and otherwise 3/4 of the period
+_FIRST_PERIOD_MS = const(900)
+_FIRST_SPREAD_MS = const(130)
+_DISTRUST = const(3)  # beats in a row that do not convince
+_MOVING = const(4)  # times a beat's energy
+_MOST_PARTS = const(16)  # beats that the template is the mean of
+_MOST_VIGOUR = const(300)  # of 256 for the usual energy
+
+# Likeness, of 256
+_PERFECT_Q4 = const(4096)
+_LIKENESS_OVER_CHANCE = const(10)  # that a lesson needs
+_MERIT_OVER_CHANCE = const(30)
 
 # Of 256 for the usual likeness
 _WORTHWHILE = const(100)
@@ -65,7 +79,9 @@ _DONE = const(3)
 @micropython.viper
 def _starts_best_path(held: ptr16, last: int, count: int, period_ms: int, spread_ms: int) -> bool:
     """Whether the best path from the last beat through `count` candidates takes the oldest."""
-    systole_ms = 3 * period_ms >> 2 if period_ms < 600 else 450
+    systole_ms = _LONGEST_SYSTOLE_MS
+    if period_ms < 4 * _LONGEST_SYSTOLE_MS // 3:
+        systole_ms = 3 * period_ms >> 2
     oldest = False
     i = count + 1
     while i:
@@ -79,7 +95,7 @@ def _starts_best_path(held: ptr16, last: int, count: int, period_ms: int, spread
             j -= 1
             interval = (held[later] - held[at]) & 0xFFFF
             cost = interval - period_ms
-            cost = 20 * cost * (cost >> 30 | 1) // (spread_ms + 20)
+            cost = _SURPRISE_A_SPREAD * cost * (cost >> 30 | 1) // (spread_ms + _LEAST_SPREAD_MS)
             worth = held[later + _WORTH] - 256 - (cost if cost < _SURPRISE else _SURPRISE)
             if interval < systole_ms:
                 cost = 4 * _HASTE * (systole_ms - interval) // systole_ms
@@ -153,13 +169,16 @@ class Tracker:
             self._lesson = _TRYING if learner.begin(self._first, self._ahead) else _DONE
         elif learner.step():
             self._lesson = _DONE
-            if min(learner.likeness - 10, learner.merit - 30) >= self._chance:
+            proof = min(
+                learner.likeness - _LIKENESS_OVER_CHANCE, learner.merit - _MERIT_OVER_CHANCE
+            )
+            if proof >= self._chance:
                 for i in range(FAMILY):
                     self._motion.mix(self._template, learner.family[i], i + 1)
                 self._parts = FAMILY
-                self._level_q4 = min(20 * learner.likeness, 4096)  # a mean matches better
+                self._level_q4 = min(20 * learner.likeness, _PERFECT_Q4)  # a mean matches better
                 self._energy = learner.energy(learner.family, 0, SHAPE) // FAMILY + 1
-                self._period_ms, self._spread_ms = 900, 130
+                self._period_ms, self._spread_ms = _FIRST_PERIOD_MS, _FIRST_SPREAD_MS
 
     def _read_page(self, probe: "Probe | None") -> None:
         motion, first, now_ms = self._motion, self._first, self._now_ms
@@ -177,7 +196,8 @@ class Tracker:
         self._patience = max(self._patience - 1, 0)
         self._now_ms = (now_ms + FRAME_MS * PAGE) & TIME_MASK
 
-        if swaying or (self._level_q4 and energy > 4 * self._energy):
+        moving = swaying or (self._level_q4 and energy > _MOVING * self._energy)
+        if moving:
             self._judge_until(now_ms)
             self.lose(now_ms, MOVEMENT)
             self._break(self._now_ms)
@@ -215,11 +235,12 @@ class Tracker:
         time_ms = page_ms + FRAME_MS * (offset + LEAD) + (FRAME_MS * tilt + bend) // (2 * bend)
         energy = self._motion.energy(self._first + offset)
         relative = 4096 * likeness // self._level_q4
-        vigour = min(256 * energy // self._energy, 300) - 256
+        vigour = min(256 * energy // self._energy, _MOST_VIGOUR) - 256
         gain = relative - _WORTHWHILE + 2 * max(0, min(relative, 256) - _ALIKE) + 3 * vigour // 4
         if probe:
             probe.value("gain", gain)
-        if relative >= _CONVINCING and likeness + (vigour >> 2) >= self._chance:
+        convincing = relative >= _CONVINCING and likeness + (vigour >> 2) >= self._chance
+        if convincing:
             self._sure += 1
             self._patience = _PATIENCE
         else:
@@ -244,7 +265,8 @@ class Tracker:
             last_ms = self._silent_from_ms if self._beating else oldest_ms - LONGEST_INTERVAL_MS
             held[last + _TIME_MS] = last_ms & 0xFFFF
             # Two of the past, itself and the future must convince, so noise gets no beats.
-            if (self._doubts < 3) + sure + (self._sure > 0) >= 2 and _starts_best_path(
+            in_good_company = (self._doubts < _DISTRUST) + sure + (self._sure > 0) >= 2
+            if in_good_company and _starts_best_path(
                 held, last, self._count, self._period_ms, self._spread_ms
             ):
                 self._accept(
@@ -265,12 +287,12 @@ class Tracker:
             error = elapsed(time_ms, self._silent_from_ms) - period
             error = max(-(period // 3), min(error, period // 3))
             self._period_ms += (error + 4) >> 3
-            self._spread_ms += (min(abs(error), 2 * spread + 20) - spread + 4) >> 3
+            self._spread_ms += (min(abs(error), 2 * spread + _LEAST_SPREAD_MS) - spread + 4) >> 3
         self._beating = True
         self._silent_from_ms = time_ms
-        self._doubts = 0 if relative else min(self._doubts + 1, 3)
+        self._doubts = 0 if relative else min(self._doubts + 1, _DISTRUST)
         if alike:
-            self._parts = min(self._parts + 1, 16)
+            self._parts = min(self._parts + 1, _MOST_PARTS)
             motion.mix(self._template, first, self._parts)
             # Quick to rise and slow to fall, so that false beats cannot lower the bar for more.
             rise = 16 * max(likeness, self._chance) - self._level_q4
@@ -285,7 +307,7 @@ class Tracker:
     def _break(self, time_ms: int) -> None:
         self._silent_from_ms = time_ms
         self._beating = False
-        self._doubts = 3  # beats since a convincing one
+        self._doubts = _DISTRUST  # beats since a convincing one
 
     def _forget_scores(self) -> None:
         fill(self._scores, PAGE, 2 * _REACH, UNLIKE)

@@ -53,9 +53,28 @@ _POINTS = const(512)
 _BATCH = const(17)
 _SHORTEST = const(480)  # 15 s
 
+# In thousandths a minute
+_SLOWEST_HEART = const(30_000)
+_FASTEST_HEART = const(210_000)
+_SLOWEST_BREATH = const(4000)
+_FASTEST_BREATH = const(90_000)
+_MILLI_BPM_A_BIN = const(1875)
+
+# In resolutions of the window
+_LOBE = const(2)  # of a line, to either side
+_BLUR = const(3)  # two lines that are closer cannot be measured apart
+
+_PULSE_HARMONICS = const(3)
+_BREATH_HARMONICS = const(6)
+_TWICE_E4 = const(20_000)
+_TIMING_EXCESS_E4 = const(200)  # of the factor over the variation
+_LARGEST_MEASURE_E4 = const(30_000)  # that predicts anything
+
 
 def _step(milli_bpm: int, low: int, high: int) -> int:
-    return (milli_bpm * BIN + 937) // 1875 if low <= milli_bpm <= high else 0
+    if not low <= milli_bpm <= high:
+        return 0
+    return (milli_bpm * BIN + _MILLI_BPM_A_BIN // 2) // _MILLI_BPM_A_BIN
 
 
 def _scaled(amplitude: int, gain: int) -> int:
@@ -88,8 +107,10 @@ class HeartLung(SignalDetector):
         self._hop = _RATE_HZ * require("report_s", report_s, 8, 600)
         self._rule = choose("rule", rule, ("bands", "heart_first", "breath_first"))
         self.supply(
-            heart_milli_bpm and require("heart_milli_bpm", heart_milli_bpm, 30_000, 210_000),
-            breath_milli_bpm and require("breath_milli_bpm", breath_milli_bpm, 4000, 90_000),
+            heart_milli_bpm
+            and require("heart_milli_bpm", heart_milli_bpm, _SLOWEST_HEART, _FASTEST_HEART),
+            breath_milli_bpm
+            and require("breath_milli_bpm", breath_milli_bpm, _SLOWEST_BREATH, _FASTEST_BREATH),
         )
         self._side_band = choose("side_band", side_band, ("both", "lower", "upper"))
         self._over = choose("over", over, ("cardiac", "breathing"))
@@ -119,8 +140,8 @@ class HeartLung(SignalDetector):
 
     def supply(self, heart_milli_bpm: int, breath_milli_bpm: int) -> None:
         """Use rates from another signal from now on. One that is 0 or out of range is found."""
-        self._heart = _step(heart_milli_bpm, 30_000, 210_000)
-        self._breath = _step(breath_milli_bpm, 4000, 90_000)
+        self._heart = _step(heart_milli_bpm, _SLOWEST_HEART, _FASTEST_HEART)
+        self._breath = _step(breath_milli_bpm, _SLOWEST_BREATH, _FASTEST_BREATH)
 
     def flush(self) -> None:
         super().flush()
@@ -225,7 +246,7 @@ class HeartLung(SignalDetector):
 
             self._transform()
             envelope.begin(heart, wave.length)
-            for harmonic in range(1, 4):
+            for harmonic in range(1, _PULSE_HARMONICS + 1):
                 yield
                 envelope.add(heart, harmonic)
             yield
@@ -262,11 +283,12 @@ class HeartLung(SignalDetector):
         """
         rest = self._rest
         pad(rest.values, self._wave.values, rest.length, _POINTS)
-        lobe = 2 * rest.resolution()
-        for order in range(1, 7 if dominant else 2):
+        lobe = _LOBE * rest.resolution()
+        for order in range(1, _BREATH_HARMONICS + 1 if dominant else 2):
             step = order * breath
             away = abs(step - heart)
-            if order == 1 or (away >= lobe and abs(away - breath) >= lobe and step < 2 * heart):
+            spares_the_pulse = away >= lobe and abs(away - breath) >= lobe and step < 2 * heart
+            if order == 1 or spares_the_pulse:
                 rest.project(step)
                 rest.subtract(step)
         return normalise(rest.values, rest.length)
@@ -289,36 +311,37 @@ class HeartLung(SignalDetector):
         resolution = rest.resolution()
         if self._side_band == _LOWER:
             side = lower
-        elif self._side_band == _UPPER or abs(heart - 2 * breath) < 3 * resolution:
+        elif self._side_band == _UPPER or abs(heart - 2 * breath) < _BLUR * resolution:
             side = upper  # as the lower one blurs with the breathing line
         divisor = breathing * breathes if self._over else cardiac
-        factor = 20_000 * side // divisor if divisor else UNKNOWN
+        factor = _TWICE_E4 * side // divisor if divisor else UNKNOWN
 
         variation, cautions = UNKNOWN, 0
-        if breathes and heart - 2 * breath < 3 * resolution:
+        if breathes and heart - 2 * breath < _BLUR * resolution:
             cautions = _FAST_BREATHING
         elif self._envelope.disturbed:
             cautions, factor = _DISTURBED, UNKNOWN
         else:
             variation = self._envelope.variation(breath)
-            if 20_000 * side // (cardiac + 1) > variation + 200:
+            if _TWICE_E4 * side // (cardiac + 1) > variation + _TIMING_EXCESS_E4:
                 cautions = _TIMING
         # A breath's harmonics fall off about as the square of their order.
         order = max(2, (heart - breath // 2) // breath)
-        on_side_band = abs(heart - breath - order * breath) < 2 * resolution
+        on_side_band = abs(heart - breath - order * breath) < _LOBE * resolution
         if breathes and on_side_band and breathing // (order * order) > side >> 1:
             cautions |= _HARMONIC
 
         predicts, from_variation, slope_milli, offset = self._calibration
         measure = variation if from_variation else factor
         predicted = UNKNOWN
-        if predicts and 0 <= measure <= 30_000:
+        if predicts and 0 <= measure <= _LARGEST_MEASURE_E4:
             predicted = max(0, slope_milli * measure // 1000 + offset)
 
         gain = 4 - self._history.gain - gain
         self.events.put(
             HEART_LUNG, self._end_ms, 0, self._span_ms | cautions << 16,
-            heart * 1875 // BIN, breath * 1875 // BIN if breathes else UNKNOWN,
+            heart * _MILLI_BPM_A_BIN // BIN,
+            breath * _MILLI_BPM_A_BIN // BIN if breathes else UNKNOWN,
             _scaled(cardiac, gain), _scaled(breathing, gain), _scaled(side, gain),
             factor, variation, predicted,
         )  # fmt: skip

@@ -15,6 +15,14 @@ from ucardio.dsp.sine import SINE
 
 _POINTS = const(128)
 _HIGHEST_BIN = const(224)
+_HISS_BIN = const(128)  # 4 Hz
+_FAINTEST_HARMONIC = const(16)  # as a part of the first
+_TOTAL = const(16_000)  # of all bins
+_DEPTH_TO_VARIATION_E4 = const(16_330)  # 20,000 / sqrt(3/2)
+
+# Weights of the window, in Q14
+_CLEAR_OF_THE_ENDS = const(1 << 11)
+_MIDDLE_HALF = const(1 << 13)
 
 
 def _height(spectrum: "array[int]", at: int) -> int:
@@ -41,7 +49,7 @@ class Envelope:
             in_band += value * value
             if -width <= k <= width:
                 in_peak += value * value
-            hiss += 3 * spectrum[128 + reach + k] - 2 * value  # above 4 Hz
+            hiss += 3 * spectrum[_HISS_BIN + reach + k] - 2 * value
         self.regular = 5 * in_peak >= 4 * in_band > 0
         self.hissing = hiss > 0
         self.swing.length = length // 4
@@ -51,9 +59,12 @@ class Envelope:
         """All bins are scaled to add up to 16,000. None is in over two bands, so int16 holds."""
         all_real, all_imag, spectrum, real, imag = self._buffers
         at, reach = nearest_bin(harmonic * heart), heart // (2 * BIN)
-        if at > _HIGHEST_BIN or 16 * _height(spectrum, at) < _height(spectrum, nearest_bin(heart)):
+        present = at <= _HIGHEST_BIN and (
+            _FAINTEST_HARMONIC * _height(spectrum, at) >= _height(spectrum, nearest_bin(heart))
+        )
+        if not present:
             return
-        gain_q8 = (16_000 << 8) // (sum(spectrum) + 256)
+        gain_q8 = (_TOTAL << 8) // (sum(spectrum) + 256)
         pad(real, real, 0, _POINTS)
         pad(imag, imag, 0, _POINTS)
         # Reversed, so that the forward transform is the inverse one.
@@ -78,9 +89,9 @@ class Envelope:
             weight = SINE[n * resolution >> 9] ** 2 >> 14
             expected = level * weight >> 14
             off = values[n] if values[n] > 0 else -values[n]
-            if 2 * off > expected and weight >= 1 << 11:
+            if 2 * off > expected and weight >= _CLEAR_OF_THE_ENDS:
                 self.disturbed = True
-                if 8 * off > 5 * expected and weight >= 1 << 13:
+                if 8 * off > 5 * expected and weight >= _MIDDLE_HALF:
                     self.regular = False
 
     def variation(self, breath: int) -> int:
@@ -88,4 +99,4 @@ class Envelope:
         swing, step = self.swing, 4 * breath
         resolution = swing.resolution()
         beside = hypot(swing.project(step - resolution), swing.project(step + resolution))
-        return 16_330 * hypot(beside, swing.project(step)) // self.level
+        return _DEPTH_TO_VARIATION_E4 * hypot(beside, swing.project(step)) // self.level

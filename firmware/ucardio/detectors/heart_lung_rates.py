@@ -21,8 +21,15 @@ _SLOWEST_HEART = const(16)
 _USUAL_HEART = const(21)  # below it, a peak is more likely breathing
 _FASTEST_HEART = const(112)
 _TRACKED = const(23)
+_ABOVE_THE_BREATH = const(3)  # where the search for the heart starts
+_BELOW_THE_HEART = const(4)  # and that for the breath ends
+_VESSEL_WAVES = const(10)  # lie below it
 
 _FAINTEST_Q12 = const(12)  # of the pulse; fainter breathing has no rate
+_STRONGEST_Q12 = const(1 << 20)
+_OVERWHELMING = const(64)  # times another peak
+_FAINTEST_SIDE_BAND = const(256)  # as a part of the pulse
+_BLUR = const(3)  # resolutions: two lines that are closer cannot be measured apart
 
 
 def nearest_bin(step: int) -> int:
@@ -47,14 +54,15 @@ def _fastest_breath(heart: int) -> int:
 def find_heart(rule: int, spectrum: "array[int]", wave: Series, breath: int) -> int:
     """Only the rule that finds the breath first needs it."""
     if rule == _BREATH_FIRST:
-        low = min(max(_SLOWEST_HEART, nearest_bin(breath) + 3), _FASTEST_HEART)
+        low = min(max(_SLOWEST_HEART, nearest_bin(breath) + _ABOVE_THE_BREATH), _FASTEST_HEART)
         return wave.refine(BIN * _largest(spectrum, low, _FASTEST_HEART, breath))
     if rule != _BANDS:
         return wave.refine(BIN * _largest(spectrum, _SLOWEST_HEART, _FASTEST_HEART))
     top = _largest(spectrum, _USUAL_HEART, _FASTEST_HEART)
     slow = _largest(spectrum, _SLOWEST_HEART, _USUAL_HEART)
     # Breathing is under half the heart rate, so a larger peak above that is a slow heart.
-    if spectrum[slow] > spectrum[top] * (1 if top < 2 * slow - 2 else 64):
+    too_fast_for_breathing = top < 2 * slow - 2
+    if spectrum[slow] > spectrum[top] * (1 if too_fast_for_breathing else _OVERWHELMING):
         top = slow
     heart = wave.refine(top * BIN)
     height = wave.project(heart)
@@ -64,16 +72,18 @@ def find_heart(rule: int, spectrum: "array[int]", wave: Series, breath: int) -> 
         if nearest_bin(base) < _SLOWEST_HEART:
             break
         own = wave.project(base)
-        if 3 * own > height and 4 * wave.project((5 - order) * base) > height:
+        in_series = 3 * own > height and 4 * wave.project((5 - order) * base) > height
+        if in_series:
             return base
-        if order == 2 and own > height and abs(wave.refine(base) - base) < BIN // 8:
+        taller_at_half = order == 2 and own > height
+        if taller_at_half and abs(wave.refine(base) - base) < BIN // 8:
             return base
     return heart
 
 
 def find_breath(rule: int, spectrum: "array[int]", wave: Series, heart: int) -> int:
     """`heart` is 0 if it is not known yet."""
-    high = nearest_bin(heart) - 4 if heart else _FASTEST_HEART
+    high = nearest_bin(heart) - _BELOW_THE_HEART if heart else _FASTEST_HEART
     if rule == _BANDS:
         high = _fastest_breath(heart)
     return wave.refine(BIN * _largest(spectrum, _SLOWEST_BREATH, high))
@@ -101,23 +111,24 @@ class BreathTracker:
         for k in range(_TRACKED):
             scores[k] = 0
             if _SLOWEST_BREATH - 1 <= k <= fastest + 1:
-                scores[k] = min(baseline[k] + 4096 * swing.project(4 * k * BIN) // level, 1 << 20)
+                depth = 4096 * swing.project(4 * k * BIN) // level
+                scores[k] = min(baseline[k] + depth, _STRONGEST_Q12)
         top, total = max(scores) + 1, 1
         for k in range(_TRACKED):
             scores[k] = relative = 128 * scores[k] // top
             if _SLOWEST_BREATH <= k <= fastest:
-                total += relative * relative * min(k, 10)
+                total += relative * relative * min(k, _VESSEL_WAVES)
         for k in range(_TRACKED):
-            share = 1024 * scores[k] * scores[k] * min(k, 10) // total
+            share = 1024 * scores[k] * scores[k] * min(k, _VESSEL_WAVES) // total
             memory[k] += min(share, 1024) - (memory[k] >> 2)
             scores[k] *= memory[k]
 
         k = _largest(scores, _SLOWEST_BREATH, fastest)
         depth = 4096 * swing.project(4 * k * BIN) // level
         breath = wave.refine(k * BIN) if 2 * baseline[k] > depth else swing.refine(4 * k * BIN) // 4
-        if heart - 2 * breath < 3 * wave.resolution():
+        if heart - 2 * breath < _BLUR * wave.resolution():
             # The breathing line and the lower side band blur together; the upper one stands clear.
             breath = min(breath, heart - breath)
-            if 256 * wave.project(heart + breath) > wave.project(heart):
+            if _FAINTEST_SIDE_BAND * wave.project(heart + breath) > wave.project(heart):
                 breath = wave.refine(heart + breath) - heart
         return breath if baseline[k] + depth >= _FAINTEST_Q12 else -breath

@@ -12,6 +12,16 @@ from ucardio.events import CLIPPED, FLAT
 from ucardio.viper import ptr16, ptr32, zeros
 
 _FLAT_RANGE = const(8)
+_AGAIN_AND_AGAIN = const(3)
+
+# Distances from a rail, as shifts of the pulse's extent
+_ON_SHIFT = const(9)
+_FAR_SHIFT = const(5)
+
+# Two bits a sample: 1 on the rail, 2 far from it
+_MIDDLE_TWO = const(0b00_11_11_00)
+_RESTING = const(0b00_01_01_00)
+_TOUCHING = const(0b10_01_10)
 
 # Slots of a survey. The first two are the sums of the window's halves.
 _LOW = const(2)
@@ -40,20 +50,26 @@ def _cut_off(ring: ptr16, at: int, count: int, rail: int, extent: int) -> bool:
     """
     mask = int(RING_MASK)
     visits = arrivals = departures = 0
-    recent = 0  # two bits for each of the last four samples: 1 on the rail, 2 far from it
+    recent = 0  # the last four samples
     for i in range(count):
         distance = ring[(at + i) & mask] - rail
         if distance < 0:
             distance = 0 - distance
         recent = recent << 2 & 255
-        recent |= 1 if distance <= extent >> 9 else 2 if distance > extent >> 5 else 0
-        if recent & 0b00_11_11_00 == 0b00_01_01_00 and i > 2:
+        recent |= (
+            1 if distance <= extent >> _ON_SHIFT else 2 if distance > extent >> _FAR_SHIFT else 0
+        )
+        if recent & _MIDDLE_TWO == _RESTING and i > 2:
             visits += 1
             arrivals += recent >> 7
             departures += recent >> 1 & 1
-        elif recent >> 2 == 0b10_01_10:
+        elif recent >> 2 == _TOUCHING:
             visits += 1
-    return arrivals >= 3 and departures >= 3 and visits >= arrivals + 3
+    return (
+        arrivals >= _AGAIN_AND_AGAIN
+        and departures >= _AGAIN_AND_AGAIN
+        and visits >= arrivals + _AGAIN_AND_AGAIN
+    )
 
 
 @micropython.viper

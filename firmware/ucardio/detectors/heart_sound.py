@@ -49,7 +49,13 @@ _SURPLUS = const(140)  # over chance, summed along a chain
 _TO_LOCK = const(232)
 _TO_STAY = const(172)
 _VOICE_PENALTY = const(64)
+_PENALTY_A_HZ = const(4)
+_NO_QUALITY = const(112)
+_EVIDENCE_A_PERCENT = const(3)  # of quality
 
+_FEWEST_BEATS = const(3)
+_MOST_CLIPPED = const(5)  # samples a second
+_LEVEL_TO_RMS_Q4 = const(9)
 _FAINTEST_HEIGHT = const(40)
 _FAINTEST_LEVEL = const(2)
 _VOICE_HZ = const(88)
@@ -148,7 +154,7 @@ class HeartSound(SignalDetector):
         end = self._unread
         self._unread = 0
         final = end < _FULL
-        reason = CLIPPED if envelopes.clipped > 5 else NOISE
+        reason = CLIPPED if envelopes.clipped > _MOST_CLIPPED else NOISE
         if envelopes.level < _FAINTEST_LEVEL:
             reason = FLAT
         self._troubles = (self._troubles & 0xFFFF) << 4 | reason
@@ -162,14 +168,15 @@ class HeartSound(SignalDetector):
         self.events.put(
             SOUND_LEVEL,
             self._time_ms(_FRAME_MS * end),
-            envelopes.level * 9,
-            max(0, min(100, (evidence - 112) // 3)),
+            envelopes.level * _LEVEL_TO_RMS_Q4,
+            max(0, min(100, (evidence - _NO_QUALITY) // _EVIDENCE_A_PERCENT)),
             envelopes.pitch_hz,
             0 if self._locked_period else reason,
         )
 
         # The oldest second now leaves the window for good.
-        if self._start <= _OLDEST and self._last_beat < _OLDEST + _SECOND:
+        leaves_unexplained = self._start <= _OLDEST and self._last_beat < _OLDEST + _SECOND
+        if leaves_unexplained:
             self._give_up(self._troubles >> 16)
             self._told_ms = max(self._told_ms, _FRAME_MS * (_OLDEST + _SECOND))
         elif final and _FRAME_MS * (end - self._last_beat) > LONGEST_INTERVAL_MS:
@@ -191,7 +198,7 @@ class HeartSound(SignalDetector):
         if self.probe:
             self.probe.block("repetition", tracker.repetition, 0, len(tracker.repetition))
             self.probe.block("chain", beats, 0, count)
-        if count < 3:
+        if count < _FEWEST_BEATS:
             return 0
 
         heights = envelopes.height[beats[count - 1]]
@@ -207,9 +214,11 @@ class HeartSound(SignalDetector):
         if envelopes.pitch_hz >= (_SHRILL_HZ if heart_like else _VOICE_HZ):
             return 0
         # The nearer the pitch is to a voice's, the more it takes to convince.
-        doubt = max(0, min(_VOICE_PENALTY, _VOICE_PENALTY - 4 * (_VOICE_HZ - envelopes.pitch_hz)))
+        doubt = _VOICE_PENALTY - _PENALTY_A_HZ * (_VOICE_HZ - envelopes.pitch_hz)
+        doubt = max(0, min(_VOICE_PENALTY, doubt))
         evidence = likeness // (count - 1) + (at_period >> 2) - doubt
-        if 4 * abs(tracker.period - last_period) <= last_period:
+        keeps_the_period = 4 * abs(tracker.period - last_period) <= last_period
+        if keeps_the_period:
             locked = evidence >= _TO_STAY
         else:
             locked = (
@@ -242,7 +251,8 @@ class HeartSound(SignalDetector):
         systole = tracker.systole
         if systole < SHORTEST or tracker.at(systole) <= _CLEAN_Q10:
             return False
-        if abs(systole - last_period) <= 1:
+        was_the_period = abs(systole - last_period) <= 1
+        if was_the_period:
             return True
         excess = 0
         for i in range(count - 1):
@@ -288,13 +298,15 @@ class HeartSound(SignalDetector):
         for i in range(count):
             beat = beats[i]
             since = beat - self._last_beat
-            if since < _REFRACTORY or 2 * since < self._locked_period or beat >= end:
+            too_soon = since < _REFRACTORY or 2 * since < self._locked_period
+            if too_soon or beat >= end:
                 continue
             before = max(i - 1, 0)
             follows = beats[before] == self._last_beat
-            if links[highest(links, before, count)] < _ALIKE or not (
+            in_the_run = links[highest(links, before, count)] >= _ALIKE and (
                 follows or links[highest(links, 0, i + 1)] >= _ALIKE
-            ):
+            )
+            if not in_the_run:
                 continue
             time_ms = self._envelopes.time_ms(beat)
             if time_ms <= self._told_ms:

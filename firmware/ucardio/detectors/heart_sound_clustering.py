@@ -14,6 +14,7 @@ from ucardio.dsp.arith import isqrt
 from ucardio.viper import ptr16
 
 _ROUNDS = const(8)
+_FEWEST_PEAKS = const(3)
 
 
 @micropython.viper
@@ -55,7 +56,7 @@ def _soonest(distances: "array[int]", count: int) -> int:
 
 def correct(height: "array[int]", peaks: "array[int]", count: int, work: "array[int]") -> int:
     """Drop the peaks that come too soon, and search the overlong distances; return the count."""
-    if count < 3:
+    if count < _FEWEST_PEAKS:
         return count
     for i in range(count - 1):
         work[i] = 4 * (peaks[i + 1] - peaks[i])
@@ -72,11 +73,8 @@ def correct(height: "array[int]", peaks: "array[int]", count: int, work: "array[
     for i in range(last):
         first = work[i] + (usual >> 1) + 1
         end = work[i + 1] - (usual >> 1)
-        if (
-            2 * (work[i + 1] - work[i]) > 3 * usual
-            and first < end
-            and count + last - i < MOST_PEAKS
-        ):
+        overlong = 2 * (work[i + 1] - work[i]) > 3 * usual
+        if overlong and first < end and count + last - i < MOST_PEAKS:
             peaks[count] = highest(height, first, end)
             count += 1
         peaks[count] = work[i + 1]

@@ -30,7 +30,11 @@ _UNITY = const(128)  # the level, after gain control
 _KNEE = const(256)  # above it the gain falls, toward a ceiling of twice this
 _LOUDEST = const(14_000)  # of the band, so that five squares fit 30 bits
 _RAIL = const(32_000)
-_CYCLE = const(32)  # frames that are compared, from 8 before a peak
+_KNOCK = const(4)  # times the mean
+_BEFORE = const(8)  # frames of a cycle that are compared, around its peak
+_AFTER = const(24)
+_CENTROID_REACH = const(7)  # in `fast`, to either side
+_CENTROID_SPAN = const(2 * _CENTROID_REACH + 1)
 _FAST_DELAY_MS = const(20)
 
 # Slots of the state: a ring of 16 smoothed samples, then single values. Samples have a bias.
@@ -170,7 +174,8 @@ class Envelopes:
             return
         first = 2 * (_NEWEST if alone else _NEWEST - _SECOND)
         # Limited, so that a knock counts for little.
-        self.level = mean(fast, first, 2 * end, 4 * mean(fast, first, 2 * end, 0x8000) + 4)
+        limit = _KNOCK * mean(fast, first, 2 * end, 0x8000) + _KNOCK
+        self.level = mean(fast, first, 2 * end, limit)
         self.clipped = self._state[_CLIPPED]
         self._state[_CLIPPED] = 0
         self._shape(end)
@@ -213,12 +218,12 @@ class Envelopes:
     def likeness_q8(self, first: int, second: int) -> int:
         """The cosine, 0 to 256, between the cycles of two peaks, with a frame of slack."""
         pulse = self.pulse
-        norms = isqrt(dot(pulse, first - 8, pulse, 0, first + (_CYCLE - 8), 0x8000))
-        end = second + (_CYCLE - 8)
-        norms *= isqrt(dot(pulse, second - 8, pulse, 0, end, 0x8000))
+        norms = isqrt(dot(pulse, first - _BEFORE, pulse, 0, first + _AFTER, 0x8000))
+        end = second + _AFTER
+        norms *= isqrt(dot(pulse, second - _BEFORE, pulse, 0, end, 0x8000))
         best = 0
         for lag in range(second - first - 1, second - first + 2):
-            best = max(best, dot(pulse, second - 8, pulse, lag, end, 0x8000))
+            best = max(best, dot(pulse, second - _BEFORE, pulse, lag, end, 0x8000))
         return min(256, best // ((norms >> 8) + 1))
 
     def amplitude(self, peak: int) -> int:
@@ -229,10 +234,10 @@ class Envelopes:
         fast = self.fast
         time_ms = 20 * peak - 20
         for _ in range(2):
-            first = (time_ms + 5) // 10 - 7
-            top = fast[highest(fast, first, first + 15)] + 1
+            first = (time_ms + 5) // 10 - _CENTROID_REACH
+            top = fast[highest(fast, first, first + _CENTROID_SPAN)] + 1
             total = moment = 0
-            for k in range(15):
+            for k in range(_CENTROID_SPAN):
                 weight = (fast[first + k] << 8) // top
                 weight = weight * weight + 1
                 total += weight

@@ -20,8 +20,13 @@ _LAGS_A_BLUR = const(18)
 SHORTEST = const(14)  # period
 MOST_PEAKS = const(92)  # 15 a second; noise has 9
 _LONGEST = const(85)
+_SHORTEST_SYSTOLE = const(9)  # or a third of the period
 _LONGEST_SYSTOLE = const(24)
 _LONGEST_SYSTOLE_ALONE = const(19)  # with a diastole of the same length
+
+# A period's merit falls with its length, from all of it at the shortest.
+_MERITLESS = const(220)
+_NEARLY_Q4 = const(13)  # as good a repetition
 
 # Worth, in 16ths of the RMS height
 _DEAREST_STEP = const(192)
@@ -113,13 +118,14 @@ class Tracker:
         best = best_merit = lag = 0
         while lag := _next_crest(self.repetition, lag + 1 if lag else SHORTEST):
             self.adopt(lag)
-            merit = self.at(lag) * (220 - lag) // 206 + (self.at(self.systole) >> 1)
+            tilted = self.at(lag) * (_MERITLESS - lag) // (_MERITLESS - SHORTEST)
+            merit = tilted + (self.at(self.systole) >> 1)
             if merit > best_merit or not best:
                 best = lag
                 best_merit = merit
         while lag := _next_crest(self.repetition, lag + 1 if lag else SHORTEST):
             divides = abs(2 * lag - best) <= 2 or abs(3 * lag - best) <= 3
-            if lag == best or (divides and 16 * self.at(lag) > 13 * self.at(best)):
+            if lag == best or (divides and 16 * self.at(lag) > _NEARLY_Q4 * self.at(best)):
                 self.adopt(lag)
                 if lag == best or lag > _LONGEST_SYSTOLE_ALONE or self.two_sounds:
                     return True
@@ -130,7 +136,7 @@ class Tracker:
         values = self.repetition
         last = min(_LONGEST_SYSTOLE, (period + 1) >> 1)
         self.period = period
-        self.systole = systole = highest(values, min(9, period // 3), last + 1)
+        self.systole = systole = highest(values, min(_SHORTEST_SYSTOLE, period // 3), last + 1)
         rise = values[systole] - values[systole // 2 + 1]
         self.two_sounds = _next_crest(values, systole) == systole and 5 * rise > self.at(period)
 

@@ -17,6 +17,7 @@ SLIDE = 5
 TWINS = 4
 SOUND = 20  # frames of a heart sound
 SECOND_SOUND = 22  # frames from the first
+ORDER_WEIGHT = 64  # in the merit, of lying where a first sound would
 
 
 class Lesson(NamedTuple):
@@ -62,5 +63,5 @@ def _try(motion: Motion, seed: int, others: Ints) -> Lesson:
         int(motion.energy(family + offset, SOUND).sum())
         for offset in (-SECOND_SOUND - SOUND, -LEAD, SECOND_SOUND)
     )
-    order = (own + after - 2 * before) * 64 // ((own + max(before, after)) // 2 + 1)
+    order = (own + after - 2 * before) * ORDER_WEIGHT // ((own + max(before, after)) // 2 + 1)
     return Lesson(alike + order, alike, family)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ucardio_ref.detectors.beats import LONGEST_INTERVAL_MS, Found, Lost
-from ucardio_ref.detectors.chest_learning import learn
+from ucardio_ref.detectors.chest_learning import Lesson, learn
 from ucardio_ref.detectors.chest_motion import FRAME_MS, LEAD, PAGE, SHAPE, Motion
 from ucardio_ref.events import Flag, Reason
 from ucardio_ref.source import Ints, Probe
@@ -17,8 +17,16 @@ WAIT_MS = 2000
 REFRACTORY_MS = 260
 SURPRISE = 77
 HASTE = 64
+SURPRISE_A_SPREAD = 20
+LEAST_SPREAD_MS = 20
+LONGEST_SYSTOLE_MS = 450  # and otherwise 3/4 of the period
+DISTRUST = 3  # beats in a row that do not convince
+MOVING = 4  # times a beat's energy
+MOST_PARTS = 16  # beats that the template is the mean of
+MOST_VIGOUR = 300  # of 256 for the usual energy
 # Of 256, for one, two and three axes
 CHANCE = (135, 115, 96)
+LIKENESS_OVER_CHANCE, MERIT_OVER_CHANCE = 10, 30
 # Of 256 for the usual likeness
 WORTHWHILE, CONVINCING, ALIKE = 100, 145, 170
 
@@ -46,8 +54,9 @@ class Heart:
 
     def cost(self, interval_ms: int) -> int:
         """Of an unusual interval, and more for one so short that it may end at a second sound."""
-        surprise = 20 * abs(interval_ms - self.period_ms) // (self.spread_ms + 20)
-        systole_ms = min(450, 3 * self.period_ms // 4)
+        error_ms = abs(interval_ms - self.period_ms)
+        surprise = SURPRISE_A_SPREAD * error_ms // (self.spread_ms + LEAST_SPREAD_MS)
+        systole_ms = min(LONGEST_SYSTOLE_MS, 3 * self.period_ms // 4)
         haste = 4 * HASTE * max(0, systole_ms - interval_ms) // systole_ms
         return min(surprise, SURPRISE) + min(haste, HASTE)
 
@@ -66,7 +75,25 @@ class Heart:
         limit = self.period_ms // 3
         error = max(-limit, min(interval_ms - self.period_ms, limit))
         self.period_ms += (error + 4) // 8
-        self.spread_ms += (min(abs(error), 2 * self.spread_ms + 20) - self.spread_ms + 4) // 8
+        spread_ms = min(abs(error), 2 * self.spread_ms + LEAST_SPREAD_MS)
+        self.spread_ms += (spread_ms - self.spread_ms + 4) // 8
+
+    def is_drowned_by(self, energy: int) -> bool:
+        """Whether a shape is so much stronger than a beat that it must be movement."""
+        return energy > MOVING * self.energy
+
+
+def _beats_chance(lesson: Lesson, chance: int) -> bool:
+    """Whether a family is more alike than noise gets, and clearly so once its place counts."""
+    return (
+        lesson.likeness >= chance + LIKENESS_OVER_CHANCE
+        and lesson.merit >= chance + MERIT_OVER_CHANCE
+    )
+
+
+def _is_peak(scores: list[int], at: int) -> bool:
+    """Whether a score is the first greatest within REACH of it."""
+    return max(scores[at - REACH : at]) < scores[at] >= max(scores[at : at + REACH + 1])
 
 
 @dataclass
@@ -77,7 +104,7 @@ class Tracker:
     heart: Heart | None = None
     patience: int = 0  # pages until it learns afresh
     _last_ms: int | None = None
-    _doubts: int = 3  # beats since a convincing one
+    _doubts: int = DISTRUST  # beats since a convincing one
 
     def read(self, motion: Motion) -> None:
         self._motion = motion
@@ -97,7 +124,7 @@ class Tracker:
                 scores = silence
             self.patience = max(self.patience - 1, 0)
             heart = self.heart
-            if swaying or (heart and energy > 4 * heart.energy):
+            if swaying or (heart and heart.is_drowned_by(energy)):
                 self._judge_until(now_ms)
                 self.marks.append(Lost(now_ms, Reason.MOVEMENT))
                 self._break(now_ms + FRAME_MS * PAGE)
@@ -114,8 +141,7 @@ class Tracker:
     def _learn(self, first: int) -> None:
         self.patience = PATIENCE
         lesson = learn(self._motion, first)
-        chance = CHANCE[self.axes - 1]
-        if lesson and lesson.likeness >= chance + 10 and lesson.merit >= chance + 30:
+        if lesson and _beats_chance(lesson, CHANCE[self.axes - 1]):
             template_q4 = np.zeros(SHAPE * self.axes, np.int64)
             for parts, frame in enumerate(lesson.family, 1):
                 template_q4 = self._motion.mixed(template_q4, frame - LEAD, parts)
@@ -127,11 +153,9 @@ class Tracker:
         """Hold each peak of the scores, placed and sized by a parabola."""
         for i in range(REACH, REACH + PAGE):
             top, first = scores[i], origin + i
-            if not (
-                64 * top > heart.level_q4
-                and max(scores[i - REACH : i]) < top >= max(scores[i : i + REACH + 1])
-                and first + LEAD < self._motion.frames
-            ):
+            over_a_quarter_of_usual = 64 * top > heart.level_q4
+            in_the_stretch = first + LEAD < self._motion.frames
+            if not (over_a_quarter_of_usual and in_the_stretch and _is_peak(scores, i)):
                 continue
             tilt, bend = scores[i + 1] - scores[i - 1], 2 * top - scores[i - 1] - scores[i + 1]
             shift_ms = (FRAME_MS * tilt + bend) // (2 * bend)
@@ -139,7 +163,7 @@ class Tracker:
             likeness = top + tilt * tilt // (8 * bend)
             energy = int(self._motion.energy(first))
             relative = 4096 * likeness // heart.level_q4
-            vigour = min(256 * energy // heart.energy, 300) - 256
+            vigour = min(256 * energy // heart.energy, MOST_VIGOUR) - 256
             gain = relative - WORTHWHILE + 2 * max(0, min(relative, 256) - ALIKE) + 3 * vigour // 4
             convincing = relative >= CONVINCING and likeness + vigour // 4 >= CHANCE[self.axes - 1]
             self.probe.record("gain", gain)
@@ -178,7 +202,7 @@ class Tracker:
         self._last_ms = self._silent_from_ms = beat.time_ms
         self._doubts = 0 if beat.convincing else self._doubts + 1
         if beat.alike:
-            heart.parts = min(heart.parts + 1, 16)
+            heart.parts = min(heart.parts + 1, MOST_PARTS)
             heart.template_q4 = self._motion.mixed(heart.template_q4, beat.first, heart.parts)
             rise = 16 * max(beat.likeness, CHANCE[self.axes - 1]) - heart.level_q4
             heart.level_q4 += rise // (4 if rise > 0 else 16)
@@ -187,7 +211,7 @@ class Tracker:
     @property
     def _trusted(self) -> bool:
         """Whether one of the last three beats was convincing."""
-        return self._doubts < 3
+        return self._doubts < DISTRUST
 
     def _note_silence(self, time_ms: int) -> None:
         if time_ms - self._silent_from_ms > LONGEST_INTERVAL_MS:
@@ -197,4 +221,4 @@ class Tracker:
     def _break(self, time_ms: int) -> None:
         self._silent_from_ms = time_ms
         self._last_ms = None
-        self._doubts = 3
+        self._doubts = DISTRUST

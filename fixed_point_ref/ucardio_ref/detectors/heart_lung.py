@@ -22,6 +22,14 @@ SHORTEST_S = 15
 PREDICTORS = ("none", "svv", "ppv", "spv", "pvi")
 LARGEST_SLOPE_MILLI = 30_000
 LARGEST_OFFSET_E4 = 10_000
+LARGEST_MEASURE_E4 = 30_000  # that predicts anything
+MILLI_BPM_A_BIN = 1875
+BREATH_HARMONICS = 6
+TIMING_EXCESS_E4 = 200  # of the factor over the variation
+
+# In resolutions of the window
+LOBE = 2  # of a line, to either side
+BLUR = 3  # two lines that are closer cannot be measured apart
 
 
 class Caution(IntFlag):
@@ -83,7 +91,7 @@ def detect(
 
     def calibrated(reading: Reading) -> Reading:
         measure = reading.factor_e4 if predict_from == "factor" else reading.variation_e4
-        if predictor == "none" or not 0 <= measure <= 30_000:
+        if predictor == "none" or not 0 <= measure <= LARGEST_MEASURE_E4:
             return reading
         return reading._replace(predictor_e4=max(0, slope_milli * measure // 1000 + offset_e4))
 
@@ -119,11 +127,11 @@ def _ms(samples: int) -> int:
 
 
 def _step(milli_bpm: int) -> int:
-    return (milli_bpm * BIN + 937) // 1875
+    return (milli_bpm * BIN + MILLI_BPM_A_BIN // 2) // MILLI_BPM_A_BIN
 
 
 def _milli_bpm(step: int) -> int:
-    return step * 1875 // BIN
+    return step * MILLI_BPM_A_BIN // BIN
 
 
 @dataclass(frozen=True)
@@ -167,7 +175,7 @@ class Method:
         resolution = TURN // len(wave)
         if self.side_band == "lower":
             side = lower.amplitude
-        elif self.side_band == "upper" or abs(heart - 2 * breath) < 3 * resolution:
+        elif self.side_band == "upper" or _blur(heart - breath, breath, resolution):
             side = upper.amplitude
         else:
             side = _in_phase(lower, carrier, upper)
@@ -176,19 +184,16 @@ class Method:
         factor_e4 = 20_000 * side // divisor if divisor else UNKNOWN
         variation_e4 = UNKNOWN
         cautions = Caution(0)
-        if breathes and heart - 2 * breath < 3 * resolution:
+        if breathes and _is_fast(breath, heart, resolution):
             cautions |= Caution.FAST_BREATHING
         elif envelope.disturbed:
             cautions |= Caution.DISTURBED
             factor_e4 = UNKNOWN
         else:
             variation_e4 = envelope.variation_e4(breath)
-            if 20_000 * side // (carrier.amplitude + 1) > variation_e4 + 200:
+            if 20_000 * side // (carrier.amplitude + 1) > variation_e4 + TIMING_EXCESS_E4:
                 cautions |= Caution.TIMING
-        # A breath's harmonics fall off about as the square of their order.
-        order = max(2, (heart - breath // 2) // breath)
-        on_side_band = abs(heart - breath - order * breath) < 2 * resolution
-        if breathes and on_side_band and breathing // order**2 > side // 2:
+        if breathes and _harmonic_on_side_band(heart, breath, breathing, resolution) > side // 2:
             cautions |= Caution.HARMONIC
         return Reading(
             0,
@@ -214,7 +219,29 @@ class Method:
             heart = heart or rates.heart_in_band(spectrum, wave)
             return heart, breath or largest(rates.SLOWEST_BREATH, rates.fastest_breath(heart))
         heart = heart or largest(rates.SLOWEST_HEART, rates.FASTEST_HEART)
-        return heart, breath or largest(rates.SLOWEST_BREATH, nearest_bin(heart) - 4)
+        return heart, breath or largest(
+            rates.SLOWEST_BREATH, nearest_bin(heart) - rates.BELOW_THE_HEART
+        )
+
+
+def _blur(first: int, second: int, resolution: int) -> bool:
+    """Whether two lines are too close to be measured apart."""
+    return abs(first - second) < BLUR * resolution
+
+
+def _is_fast(breath: int, heart: int, resolution: int) -> bool:
+    """Whether the breathing line blurs with the lower side band, or lies above it."""
+    return breath > heart - breath or _blur(heart - breath, breath, resolution)
+
+
+def _harmonic_on_side_band(heart: int, breath: int, breathing: int, resolution: int) -> int:
+    """The likely size of a breath's harmonic within the lower side band's lobe, or 0.
+
+    Harmonics fall off about as the square of their order.
+    """
+    order = max(2, (heart - breath // 2) // breath)
+    on_side_band = abs(heart - breath - order * breath) < LOBE * resolution
+    return breathing // order**2 if on_side_band else 0
 
 
 def periodogram(wave: Ints) -> Ints:
@@ -228,8 +255,9 @@ def _without_breathing(wave: Ints, heart: int, breath: int, dominant: bool) -> t
     steps = [breath]
     if dominant:
         lines = np.array([heart - breath, heart, heart + breath])
-        harmonics = range(2 * breath, min(7 * breath, 2 * heart), breath)
-        steps += [step for step in harmonics if abs(lines - step).min() >= 2 * (TURN // len(wave))]
+        harmonics = range(2 * breath, min((BREATH_HARMONICS + 1) * breath, 2 * heart), breath)
+        lobe = LOBE * (TURN // len(wave))
+        steps += [step for step in harmonics if abs(lines - step).min() >= lobe]
     for step in steps:
         wave = without(wave, step, project(wave, step))
     return normalised(wave)
@@ -243,14 +271,15 @@ def _track_breath(
     fastest = rates.fastest_breath(heart)
     baseline = 4096 * spectrum[bins] // (spectrum[nearest_bin(heart)] + 1)
     swing = np.array([envelope.depth_q12(k * BIN) for k in bins.tolist()])
-    evidence = (baseline + swing).clip(max=1 << 20)
+    evidence = (baseline + swing).clip(max=rates.STRONGEST_Q12)
     evidence[(bins < rates.SLOWEST_BREATH - 1) | (bins > fastest + 1)] = 0
     k = tracker.choose(evidence, fastest)
     breath = refine(wave, k * BIN) if 2 * baseline[k] > swing[k] else envelope.refine(k * BIN)
-    if heart - 2 * breath < 3 * (TURN // len(wave)):
+    if _is_fast(breath, heart, TURN // len(wave)):
         # The breathing line and the lower side band blur together, but the upper one stands clear.
         breath = min(breath, heart - breath)
-        if 256 * project(wave, heart + breath).amplitude > project(wave, heart).amplitude:
+        upper = project(wave, heart + breath).amplitude
+        if rates.FAINTEST_SIDE_BAND * upper > project(wave, heart).amplitude:
             breath = refine(wave, heart + breath) - heart
     return breath, bool(evidence[k] >= rates.FAINTEST_Q12)
 

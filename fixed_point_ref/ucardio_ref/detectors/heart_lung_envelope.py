@@ -9,6 +9,10 @@ from ucardio_ref.source import Ints
 
 SLOWER = 4  # than the wave
 HIGHEST_BIN = 224
+FAINTEST_HARMONIC = 16  # as a part of the first
+TOTAL = 16_000  # of all bins, once scaled
+DEPTH_TO_VARIATION_E4 = 16_330  # 20,000 / sqrt(3/2)
+CLEAR_OF_THE_ENDS, MIDDLE_HALF = 1 << 11, 1 << 13  # weights of the window
 
 
 class Envelope:
@@ -27,11 +31,11 @@ class Envelope:
         self.hissing = 3 * int(spectrum[POINTS // 4 :][: len(band)].sum()) > 2 * int(band.sum())
 
         total = np.zeros(POINTS // SLOWER, np.int64)
-        gain_q8 = (16_000 << 8) // (int(spectrum.sum()) + len(spectrum))
+        gain_q8 = (TOTAL << 8) // (int(spectrum.sum()) + len(spectrum))
         height = spectrum[centre - 1 : centre + 2].max()
         for harmonic in (1, 2, 3):
             at = nearest_bin(harmonic * heart)
-            if at <= HIGHEST_BIN and 16 * spectrum[at - 1 : at + 2].max() >= height:
+            if at <= HIGHEST_BIN and FAINTEST_HARMONIC * spectrum[at - 1 : at + 2].max() >= height:
                 # Reversed, so that the forward transform is the inverse one.
                 baseband = np.zeros((2, len(total)), np.int64)
                 bins = offsets[at + offsets < POINTS // 2]
@@ -43,8 +47,8 @@ class Envelope:
 
         weight = hann_q14(len(total))
         expected, off = self.level * weight >> 14, abs(self.swing)
-        self.disturbed = bool(((2 * off > expected) & (weight >= 1 << 11)).any())
-        upset = ((8 * off > 5 * expected) & (weight >= 1 << 13)).any()
+        self.disturbed = bool(((2 * off > expected) & (weight >= CLEAR_OF_THE_ENDS)).any())
+        upset = ((8 * off > 5 * expected) & (weight >= MIDDLE_HALF)).any()
         self.regular = concentrated and not upset
 
     def depth_q12(self, step: int) -> int:
@@ -56,7 +60,8 @@ class Envelope:
         below, at, above = (
             project(self.swing, SLOWER * step + i * resolution).amplitude for i in (-1, 0, 1)
         )
-        return 16_330 * saturated(saturated(below, above).amplitude, at).amplitude // self.level
+        size = saturated(saturated(below, above).amplitude, at).amplitude
+        return DEPTH_TO_VARIATION_E4 * size // self.level
 
     def refine(self, step: int) -> int:
         return refine(self.swing, SLOWER * step) // SLOWER

@@ -9,6 +9,8 @@ from ucardio_ref.source import Ints
 
 RATE_HZ = 32
 FLAT_RANGE = 8
+AGAIN_AND_AGAIN = 3
+ON_RAIL, FAR = 512, 32  # distances, as parts of the pulse's extent
 HALF_BAND_Q9 = (3, 0, -25, 0, 150, 256, 150, 0, -25, 0, 3)  # Lagrange's, of order 5
 
 
@@ -26,12 +28,13 @@ def _cut_off(distance: Ints, extent: int) -> bool:
 
     A smooth peak can do that for two samples, but not again and again for different times.
     """
-    on_rail, far = distance <= extent // 512, distance > extent // 32
+    on_rail, far = distance <= extent // ON_RAIL, distance > extent // FAR
     before, at, after, later = (slice(i, len(distance) - 3 + i) for i in range(4))
     resting = on_rail[at] & on_rail[after]
     touches = far[before] & on_rail[at] & far[after]
     arrivals, departures = (resting & far[before]).sum(), (resting & far[later]).sum()
-    return bool(min(arrivals, departures, resting.sum() + touches.sum() - arrivals) >= 3)
+    other_visits = resting.sum() + touches.sum() - arrivals
+    return bool(min(arrivals, departures, other_visits) >= AGAIN_AND_AGAIN)
 
 
 def weighted(samples: Ints) -> tuple[Ints, int]:

@@ -49,10 +49,15 @@ SURPLUS = 140  # over chance, summed along a chain
 
 # Evidence: the mean likeness plus the repetition at the period, each of 256
 TO_LOCK, TO_STAY, VOICE_PENALTY = 232, 172, 64
+NO_QUALITY, EVIDENCE_A_PERCENT = 112, 3
 
+FEWEST_BEATS = 3
+MOST_CLIPPED = 5  # samples a second
+LEVEL_TO_RMS_Q4 = 9
 FAINTEST_HEIGHT = 40
 FAINTEST_LEVEL = 2
 VOICE_HZ = 88
+NEAR_VOICE_HZ = 72
 SHRILL_HZ = 150  # above any heart sound
 CLEAN_Q10 = 680  # a repetition that real first and second sounds hardly reach
 
@@ -153,7 +158,7 @@ def windows(stages: Envelopes) -> Iterator[Window]:
             crossings += int(loudness[new] @ stages.crossings[new]) - crossings // 4
             weight += int(loudness[new].sum()) - weight // 4
             level = int(stages.levels[second])
-            trouble = Reason.CLIPPED if stages.clipped[second] > 5 else Reason.NOISE
+            trouble = Reason.CLIPPED if stages.clipped[second] > MOST_CLIPPED else Reason.NOISE
         origin, end = new.stop - WINDOW - MARGIN, min(new.stop, frames)
         yield Window(
             origin,
@@ -191,6 +196,38 @@ def _mean(values: Ints, otherwise: int) -> int:
     return int(values.sum()) // len(values) if len(values) else otherwise
 
 
+def _is_too_high(pitch_hz: int, cycle: Cycle, repetition: Ints) -> bool:
+    """A voice's pitch passes only with two distinct sounds a cycle, and a shrill one never."""
+    heart_like = cycle.two_sounds and 8 * repetition[cycle.systole] < 7 * repetition[cycle.period]
+    return pitch_hz >= (SHRILL_HZ if heart_like else VOICE_HZ)
+
+
+def _convinces(evidence: int, links: list[int], doubt: int, period: int, last_period: int) -> bool:
+    """A period within a quarter of the last takes little. A new one takes more, and for longer."""
+    if abs(period - last_period) <= last_period / 4:
+        return evidence >= TO_STAY
+    surplus = sum(link - BY_CHANCE for link in links)
+    return evidence >= TO_LOCK and surplus >= SURPLUS + 2 * doubt
+
+
+def _is_one_sound_twice(
+    window: Window, repetition: Ints, cycle: Cycle, beats: list[int], last_period: int
+) -> bool:
+    """A clean second sound is the next beat if it just was, or is halfway and as loud to 1/8."""
+    if cycle.systole < tracker.SHORTEST or repetition[cycle.systole] <= CLEAN_Q10:
+        return False
+    first = np.array([window.amplitude(beat) for beat in beats[:-1]])
+    second = np.array([window.amplitude(beat + cycle.systole) for beat in beats[:-1]])
+    halfway = repetition[cycle.systole] > repetition[cycle.period]
+    as_loud = 8 * abs(first - second).sum() < first.sum()
+    return bool(halfway and as_loud) or abs(cycle.systole - last_period) <= 1
+
+
+def _is_even(times: CycleTimes) -> bool:
+    """Whether the short and the long intervals are within 5 to 6 of the right ones."""
+    return 6 * times.short_ms >= 5 * times.right_ms and 5 * times.long_ms <= 6 * times.right_ms
+
+
 class Listener:
     """Reads the windows of one stretch."""
 
@@ -214,9 +251,9 @@ class Listener:
         reason = window.trouble
         if heard < LEARNING and reason == Reason.NOISE:
             reason = Reason.TOO_SHORT
-        quality = max(0, min(100, (evidence - 112) // 3))
+        quality = max(0, min(100, (evidence - NO_QUALITY) // EVIDENCE_A_PERCENT))
         status = 0 if self._locked_period else int(reason)
-        level = Level(9 * window.level, quality, window.pitch_hz, status)
+        level = Level(LEVEL_TO_RMS_Q4 * window.level, quality, window.pitch_hz, status)
         self.readings.append(Event(SOUND_LEVEL, self._ms(heard), level))
 
         kept = window.origin + MARGIN + FRAME_HZ  # what is older leaves the window for good
@@ -238,28 +275,20 @@ class Listener:
             return 0
         beats, cycle = self._correct(window, repetition, cycle, last_period)
         self._probe.record("chain", beats)
-        if len(beats) < 3 or window.height[beats].mean() < FAINTEST_HEIGHT:
+        if len(beats) < FEWEST_BEATS or window.height[beats].mean() < FAINTEST_HEIGHT:
             return 0
 
         links = [window.likeness(a, b) for a, b in pairwise(beats)]
-        at_period, at_systole = repetition[cycle.period], repetition[cycle.systole]
-        heart_like = cycle.two_sounds and 8 * at_systole < 7 * at_period
-        if window.pitch_hz >= (SHRILL_HZ if heart_like else VOICE_HZ):
+        if _is_too_high(window.pitch_hz, cycle, repetition):
             return 0
-        doubt = int(np.interp(window.pitch_hz, [VOICE_HZ - 16, VOICE_HZ], [0, VOICE_PENALTY]))
-        evidence = sum(links) // len(links) + int(at_period) // 4 - doubt
-        if abs(cycle.period - last_period) <= last_period / 4:
-            locked = evidence >= TO_STAY
-        else:
-            surplus = sum(link - BY_CHANCE for link in links)
-            locked = evidence >= TO_LOCK and surplus >= SURPLUS + 2 * doubt
-        if locked:
+        doubt = int(np.interp(window.pitch_hz, [NEAR_VOICE_HZ, VOICE_HZ], [0, VOICE_PENALTY]))
+        evidence = sum(links) // len(links) + int(repetition[cycle.period]) // 4 - doubt
+        if _convinces(evidence, links, doubt, cycle.period, last_period):
             self._locked_period = cycle.period
             short, right, long = three_means(FRAME_MS * np.diff(beats), FRAME_MS * cycle.period)
             times = CycleTimes(FRAME_MS * cycle.systole, short, right, long)
             self.readings.append(Event(SOUND_CYCLE, self._ms(window.origin + window.end), times))
-            even = 6 * short >= 5 * right and 5 * long <= 6 * right
-            self._report(window, beats, links, even)
+            self._report(window, beats, links, _is_even(times))
         return evidence
 
     def _correct(
@@ -272,15 +301,9 @@ class Listener:
         known = window.end - max(0, -window.origin)
         anchor = self._last_beat - window.origin
         beats = tracker.chain(peaks, window.height, known, cycle, anchor)
-        # A second sound that is exactly halfway and just like the first is the next beat.
-        if cycle.systole >= tracker.SHORTEST and repetition[cycle.systole] > CLEAN_Q10:
-            first = np.array([window.amplitude(beat) for beat in beats[:-1]])
-            second = np.array([window.amplitude(beat + cycle.systole) for beat in beats[:-1]])
-            halfway = repetition[cycle.systole] > repetition[cycle.period]
-            same = halfway and 8 * abs(first - second).sum() < first.sum()
-            if same or abs(cycle.systole - last_period) <= 1:
-                cycle = tracker.cycle_of(repetition, cycle.systole)
-                beats = tracker.chain(peaks, window.height, known, cycle, anchor)
+        if _is_one_sound_twice(window, repetition, cycle, beats, last_period):
+            cycle = tracker.cycle_of(repetition, cycle.systole)
+            beats = tracker.chain(peaks, window.height, known, cycle, anchor)
         return beats, cycle
 
     def _report(self, window: Window, beats: list[int], links: list[int], even: bool) -> None:
@@ -291,7 +314,8 @@ class Listener:
             follows = i > 0 and window.origin + beats[i - 1] == self._last_beat
             begun = follows or max(links[: i + 1]) >= ALIKE
             over = max(links[max(i - 1, 0) :]) < ALIKE
-            if 2 * since < max(self._locked_period, 2 * REFRACTORY) or pending or over or not begun:
+            too_soon = since < max(self._locked_period / 2, REFRACTORY)
+            if too_soon or pending or over or not begun:
                 continue
             time_ms = self._ms(window.origin) + window.centroid_ms(beat) - FAST_DELAY_MS
             if time_ms <= self._told_ms:

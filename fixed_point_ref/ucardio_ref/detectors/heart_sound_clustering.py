@@ -9,6 +9,7 @@ from ucardio_ref.detectors.heart_sound_tracker import MOST_PEAKS
 from ucardio_ref.source import Ints
 
 ROUNDS = 8
+FEWEST_PEAKS = 3
 
 
 def fuzzy_centroids(values: Ints) -> tuple[int, int]:
@@ -25,7 +26,7 @@ def fuzzy_centroids(values: Ints) -> tuple[int, int]:
 
 
 def correct(peaks: list[int], height: Ints) -> list[int]:
-    if len(peaks) < 3:
+    if len(peaks) < FEWEST_PEAKS:
         return peaks
     distances_q2 = 4 * np.diff(peaks)
     short, long = fuzzy_centroids(distances_q2)
@@ -42,6 +43,7 @@ def correct(peaks: list[int], height: Ints) -> list[int]:
     missed = []
     for start, end in pairwise(kept):
         inside = range(start + usual // 2 + 1, end - usual // 2)
-        if 2 * (end - start) > 3 * usual and inside:
+        overlong = 2 * (end - start) > 3 * usual
+        if overlong and inside:
             missed.append(inside[int(height[inside].argmax())])
     return sorted(kept + missed[: MOST_PEAKS - len(kept)])

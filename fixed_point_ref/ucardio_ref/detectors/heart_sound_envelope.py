@@ -19,6 +19,8 @@ LOWER_EDGE_MHZ = 700
 UNITY = 128  # the level, after gain control
 KNEE = 2 * UNITY  # above it the gain falls, toward a ceiling of twice this
 RAIL = 32_000
+LOUDEST = 14_000  # of the band
+KNOCK = 4  # times the mean
 
 
 @dataclass(frozen=True)
@@ -40,7 +42,7 @@ def isqrt(values: Ints) -> Ints:
 def heart_band(sound: Ints) -> Ints:
     smooth = moving_sum(moving_sum(sound, 2), 2)
     band = (13 * delayed(smooth, 6) - moving_sum(smooth, 13) + 32) // 64
-    limited: Ints = np.clip(band, -14_000, 14_000)
+    limited: Ints = np.clip(band, -LOUDEST, LOUDEST)
     return limited
 
 
@@ -51,7 +53,7 @@ def fast_envelope(band: Ints) -> Ints:
 
 def level_of(fast: Ints) -> int:
     """The mean, in which a knock counts for little."""
-    limit = 4 * (int(fast.sum()) // len(fast) + 1)
+    limit = KNOCK * (int(fast.sum()) // len(fast) + 1)
     return int(np.minimum(fast, limit).sum()) // len(fast)
 
 

@@ -11,8 +11,11 @@ LAGS = 92
 LAGS_A_BLUR = 18
 MOST_PEAKS = 92
 SHORTEST, LONGEST = 14, 85  # periods, in frames
+SHORTEST_SYSTOLE = 9  # or a third of the period
 LONGEST_SYSTOLE = 24
 LONGEST_SYSTOLE_ALONE = 19  # with a diastole of the same length
+MERITLESS = 220  # a period's merit falls with its length, from all of it at the shortest
+NEARLY_Q4 = 13  # as good a repetition
 
 # Worth, in 16ths of the RMS height
 DEAREST_STEP = 192
@@ -49,7 +52,8 @@ def repetition_q10(products: Ints) -> Ints:
 
 
 def cycle_of(repetition: Ints, period: int) -> Cycle:
-    first, last = min(9, period // 3), min(LONGEST_SYSTOLE, (period + 1) // 2)
+    first = min(SHORTEST_SYSTOLE, period // 3)
+    last = min(LONGEST_SYSTOLE, (period + 1) // 2)
     systole = first + int(repetition[first : last + 1].argmax())
     rise = int(repetition[systole] - repetition[systole // 2 + 1])
     return Cycle(period, systole, _is_crest(repetition, systole) and 5 * rise > repetition[period])
@@ -63,7 +67,7 @@ def find_cycle(repetition: Ints) -> Cycle | None:
     """The best crest, or a half or third of it that repeats nearly as well and is no systole."""
 
     def merit(cycle: Cycle) -> int:
-        tilted = repetition[cycle.period] * (220 - cycle.period) // 206
+        tilted = repetition[cycle.period] * (MERITLESS - cycle.period) // (MERITLESS - SHORTEST)
         return int(tilted + repetition[cycle.systole] // 2)
 
     periods = range(SHORTEST, LONGEST + 1)
@@ -71,14 +75,15 @@ def find_cycle(repetition: Ints) -> Cycle | None:
     if not cycles:
         return None
     best = max(cycles, key=merit)
-    parts = (
-        part
-        for part in cycles
-        if any(abs(count * part.period - best.period) <= count for count in (2, 3))
-        and 16 * repetition[part.period] > 13 * repetition[best.period]
-        and (part.period > LONGEST_SYSTOLE_ALONE or part.two_sounds)
-    )
-    return next(parts, best)
+    return next((part for part in cycles if _is_true_period(part, best, repetition)), best)
+
+
+def _is_true_period(part: Cycle, whole: Cycle, repetition: Ints) -> bool:
+    """Whether `whole` is only two or three of `part`, each to within a frame."""
+    divides = any(abs(count * part.period - whole.period) <= count for count in (2, 3))
+    repeats_as_well = 16 * repetition[part.period] > NEARLY_Q4 * repetition[whole.period]
+    may_be_a_systole = part.period <= LONGEST_SYSTOLE_ALONE and not part.two_sounds
+    return divides and bool(repeats_as_well) and not may_be_a_systole
 
 
 def chain(peaks: list[int], height: Ints, frames: int, cycle: Cycle, anchor: int) -> list[int]:
