@@ -180,9 +180,10 @@ class Alternans(SignalDetector):
             return ended
         whole = beat and age <= self._held - _REACH_BACK
         broken = not whole or not event[INTERVAL_MS] or event[FLAGS] & LATE
-        if self._judge.busy and (self._stored > 1 if broken else self._stored == self._block_beats):
+        if self._judge.busy:
+            closes_a_block = self._stored > 1 if broken else self._stored == self._block_beats
             urgent = age_ms > _OVERDUE_MS or (ended and (beat or self._waiting.waiting))
-            if not urgent:
+            if closes_a_block and not urgent:
                 return False
         if broken:
             self._close_block()

@@ -60,6 +60,17 @@ FEWEST_BEATS = const(8)
 _FEWEST_POINTS = const(6)
 _NOISY_QUALITY = const(75)
 _CAUSES = (QRS, BEFORE, AFTER)  # that the ST-T follows from beat to beat
+_BEATS_FOR_ALL_CAUSES = const(16)  # a shorter block leaves out the last
+_SOUND_QUARTERS = const(3)  # of the pairs of beats, or the block is ectopic
+_T_CLEARANCE_MS = const(150)  # from the ST-T's end to the next R peak
+_STRAY_PART = const(10)  # an interval strays if it is off the mean by over one part in this many
+_IRREGULAR_PART = const(16)  # and intervals alternate, if by this
+_LAST_HARMONIC = const(7)
+_LEAST_SWING = const(8)  # one count
+
+# About 1 % of blocks exceed the first, plus the second over their beats, by chance.
+_CHANCE_CENTI = const(400)
+_CHANCE_SLACK_CENTI = const(11_200)
 
 
 @micropython.viper
@@ -153,18 +164,18 @@ class Judge:
         self._end_ms, self._span_ms = end_ms, span_ms
 
         mean_ms = span_ms // count
-        t_end_ms = min(self._t_end_ms * isqrt(1000 * mean_ms) // 1000, mean_ms - 150)
+        t_end_ms = min(self._t_end_ms * isqrt(1000 * mean_ms) // 1000, mean_ms - _T_CLEARANCE_MS)
         self._points = min((t_end_ms - FIRST_MS) // STEP_MS + 1, POINTS)
         if count < self._fewest_beats:
             self._refuse(TOO_SHORT)
         elif self._points < _FEWEST_POINTS:
             self._refuse(OUT_OF_RANGE)
-        elif 4 * sound < 3 * count:
+        elif 4 * sound < _SOUND_QUARTERS * count:
             self._refuse(ECTOPIC)
         else:
             noisy = self._mean_beat[BEAT_QUALITY] < _NOISY_QUALITY
             self._mode = mode = self._chosen_mode or (NOISY if noisy else NORMAL)
-            strays = 10 * max(longest_ms - mean_ms, mean_ms - shortest_ms) > mean_ms
+            strays = _STRAY_PART * max(longest_ms - mean_ms, mean_ms - shortest_ms) > mean_ms
             self._period_ms = longest_ms if strays or mode == NOISY else mean_ms
             if mode == REAL_TIME:
                 self._period_ms = self._fixed_period_ms
@@ -194,7 +205,7 @@ class Judge:
             lines.weigh(points, self._sound)
             yield
             lines.centre()
-            for cause in range(3 if count >= 16 else 2):
+            for cause in range(3 if count >= _BEATS_FOR_ALL_CAUSES else 2):
                 yield
                 lines.measure_effect(_CAUSES[cause])
                 yield
@@ -211,7 +222,7 @@ class Judge:
 
             window.fit(self._period_ms, points)
             total_q6 = 0
-            for harmonic in range(1, 8, 2):
+            for harmonic in range(1, _LAST_HARMONIC + 1, 2):
                 window.tune(harmonic)
                 for delay in range(window.delays):
                     if not delay & 1:
@@ -233,9 +244,10 @@ class Judge:
 
         reason = NOISE if noise > self._max_noise else 0
         present = 0
-        if ratio_centi > (400 + 11_200 // count) * self._threshold_percent // 100:
+        chance_centi = _CHANCE_CENTI + _CHANCE_SLACK_CENTI // count
+        if ratio_centi > chance_centi * self._threshold_percent // 100:
             swing = self._swing()
-            if swing >= 8:
+            if swing >= _LEAST_SWING:
                 reason = self._other_cause(swing)
                 present = 0 if reason else 1
         if present and self._mode == NORMAL:
@@ -286,7 +298,9 @@ class Judge:
             steepest = max(steepest, abs(beat[n] - beat[n - 1]))
             tallest = max(tallest, abs(beat[n]))
         shift_ms = abs(line[BEFORE]) >> 3
-        if 16 * shift_ms > beat[BEFORE] or swing < shift_ms * steepest:
+        intervals_alternate = _IRREGULAR_PART * shift_ms > beat[BEFORE]
+        shift_explains_it = swing < shift_ms * steepest
+        if intervals_alternate or shift_explains_it:
             return IRREGULAR
         baseline = (abs(line[PQ]) >> 1) + abs(line[EARLY])
         scaling = abs(line[QRS]) * tallest // (abs(beat[QRS]) + 1)
@@ -294,7 +308,8 @@ class Judge:
         p_wave = beat[BEFORE] + EARLY_MS > FIRST_MS + STEP_MS * self._points and (
             abs(line[EARLY]) > max(2 * self._noise_norm(EARLY), swing >> 3)
         )
-        return BREATHING if swing < baseline or swing >> 1 < scaling or p_wave else 0
+        breath_explains_it = swing < baseline or swing >> 1 < scaling or p_wave
+        return BREATHING if breath_explains_it else 0
 
     def _report_waveform(self) -> None:
         """In eighths of a count if the size of a count is unknown."""

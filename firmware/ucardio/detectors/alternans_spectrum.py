@@ -37,6 +37,9 @@ MOST_LINES = const(13)
 _SHAPES = ("rectangular", "triangular", "hann", "hamming", "kaiser")
 _ROUNDING_NOISE = const(256)  # what rounding alone leaves in the noise lines' spectrum
 _UNSOUND = const(0x1FFFFFFF)  # a deviation that gets no weight
+_FULL_WEIGHT_Q8 = const(448)  # the greatest deviation that counts fully, over the median
+_MOST_OVER_Q6 = const(4096)  # a line's size over the noise
+_NARROWEST = const(2)  # points under the window
 
 
 @micropython.viper
@@ -87,7 +90,8 @@ class Window:
 
     def fit(self, period_ms: int, points: int) -> None:
         self._period_ms = period_ms
-        self._width = width = min(max((self._duty_percent * period_ms + 800) // 1600, 2), points)
+        width = (self._duty_percent * period_ms + 50 * STEP_MS) // (100 * STEP_MS)
+        self._width = width = min(max(width, _NARROWEST), points)
         self._room = points - width
         pulse = self._pulse
         last = len(pulse) - 1
@@ -113,7 +117,7 @@ class Window:
             spectrum[2 * i] = dot(sine, lines[i], width, start)
             spectrum[2 * i + 1] = dot(cosine, lines[i], width, start)
         noise = max(norm(spectrum, 2, 2 * count), _ROUNDING_NOISE)
-        over_q6 = min(4 * norm(spectrum, 0, 2) // (noise >> 4), 4096)
+        over_q6 = min(4 * norm(spectrum, 0, 2) // (noise >> 4), _MOST_OVER_Q6)
         return count // 2 * over_q6 * over_q6 >> 6
 
     def _start(self, delay: int) -> int:
@@ -168,7 +172,7 @@ class Lines:
             deviations[k] = (
                 detrend(self.rows[k], self._mixed, points) + 1 if weights[k] else _UNSOUND
             )
-        limit = 448 * _ranked(deviations, self._beats, sound // 2)
+        limit = _FULL_WEIGHT_Q8 * _ranked(deviations, self._beats, sound // 2)
         for k in range(self._beats):
             root = min(limit // deviations[k], 256)
             weights[k] = root * root >> 8

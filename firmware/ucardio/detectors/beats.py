@@ -9,6 +9,11 @@ from ucardio.viper import bind, ptr32, zeros
 
 LONGEST_INTERVAL_MS = const(3000)
 
+# An eighth early stands out in a steady rhythm; a lively one needs up to a fifth.
+_STEADY_PART = const(8)
+_LIVELY_PART = const(5)
+_EARLY_SPREADS = const(4)
+_LATE_QUARTERS = const(7)  # of the typical interval
 
 # Slots of the rhythm
 _TYPICAL_MS = const(0)  # 0 after a break
@@ -28,12 +33,13 @@ def _timing_flag(interval: int, rhythm: ptr32) -> int:
         typical = normal = interval
         spread = interval >> 4
         after_premature = 0
-    # 12.5 % early stands out in a steady rhythm; a lively one needs up to 20 %.
     early = (typical if typical < normal else normal) - interval
     flag = 0
-    if 8 * early > typical and (early > 4 * spread or 5 * early > typical):
+    if _STEADY_PART * early > typical and (
+        early > _EARLY_SPREADS * spread or _LIVELY_PART * early > typical
+    ):
         flag = int(PREMATURE)
-    elif 4 * interval > 7 * typical and not after_premature:
+    elif 4 * interval > _LATE_QUARTERS * typical and not after_premature:
         flag = int(LATE)
     typical += ((interval - typical if interval < 2 * typical else typical) + 4) >> 3
     if flag | after_premature:

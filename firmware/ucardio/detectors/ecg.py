@@ -31,14 +31,39 @@ _LEARNING_CONTRAST = const(160)  # summed over the twins
 _BLUNT_CONTRAST = const(112)  # their mean, if they are blunt
 _BLUNT_EDGE = const(8)  # sharpness over height, of 256
 
+_FIRST_PERIOD_MS = const(1000)
 _REFRACTORY_MS = const(200)
+_T_WAVE_MS = const(360)  # after a beat, at any rate
+_LATEST_T_WAVE_MS = const(520)  # at a slow one
 _STALE_MS = const(2100)  # with no convincing beat for this long, the template is in doubt
 _SUPPORT_MS = const(3000)
 _LEARNING_MS = const(4500)
 _LOST_MS = const(6000)
 _LONG_AGO_MS = const(30_000)
 
-_NOISY = const(102)  # noise over beat height, of 256
+# Times in the rhythm, as parts of its period
+_T_WAVE_16THS = const(7)
+_RIVAL_5THS = const(3)  # a peak that follows sooner competes for the same place
+_PUNCTUAL_8THS = const(7)
+_CROWDED_10THS = const(13)  # beats closer than this have no room for another between them
+_HOLE_8THS = const(13)  # beats further apart have missed one
+_PAUSE_HALVES = const(7)  # and beyond this the heart may have stopped
+
+# Heights, as parts of a beat's
+_FAINT_PART = const(8)  # one in this many
+_STRONG_PART = const(2)
+_P_WAVE_PART = const(3)
+_SMALLEST_8THS = const(3)
+_LARGEST_3RDS = const(8)
+_ENOUGH_16THS = const(5)  # for a beat anywhere, once an eighth of the noise is added
+_NOISY = const(102)  # the noise's, of 256
+
+_FEWEST_TWINS = const(2)
+_MOST_RIVALS_A_TWIN = const(3)
+_STRANGERS_TO_ADOPT = const(5)
+_MOST_FLAT_STIRS = const(2)  # rejected peaks in 3 s that is flat and not noisy
+_FOLLOW_SHIFT = const(3)  # averages move an eighth of the way to each new value
+_NOISE_DECAY_SHIFT = const(5)
 
 # Verdicts
 _WAIT = const(0)
@@ -67,7 +92,7 @@ class Ecg(SignalDetector):
         self._reporter.reset()
         self._level = 0  # height of a beat; 0 until one is learned
         self._noise = 0  # height of a rejected peak
-        self._period_ms = 1000
+        self._period_ms = _FIRST_PERIOD_MS
         self._sign = 1  # of the lobe that the template is centred on
         self._edge_q8 = 0  # sharpness over height, of the learned beat
         self._likeness = 0  # of the peak being judged
@@ -113,7 +138,7 @@ class Ecg(SignalDetector):
         self._silence_ms += step
         while self._silence_ms > LONGEST_INTERVAL_MS:
             start_ms = (time_ms - self._silence_ms) & TIME_MASK
-            self._reporter.lose(start_ms, NOISE if self._stirs > 2 else FLAT)
+            self._reporter.lose(start_ms, NOISE if self._stirs > _MOST_FLAT_STIRS else FLAT)
             self._silence_ms -= LONGEST_INTERVAL_MS
             self._stirs = 0
 
@@ -144,8 +169,9 @@ class Ecg(SignalDetector):
                 self._accept(peak, verdict)
             elif verdict == _REJECT:
                 level = self._level
-                self._noise += ((peak.height if peak.height < level else level) - self._noise) >> 3
-                if 8 * peak.height >= level:
+                height = peak.height if peak.height < level else level
+                self._noise += (height - self._noise) >> _FOLLOW_SHIFT
+                if _FAINT_PART * height >= level:
                     self._stirs += 1
             peaks.release()
 
@@ -157,16 +183,18 @@ class Ecg(SignalDetector):
         if since_beat < _REFRACTORY_MS:
             return _IGNORE
         silence = self._silence_ms  # since a beat, or since a gap that may have hidden one
-        blunt = 2 * peak.sharpness < self._last_sharpness and (
-            silence < 360 or (silence < 520 and 16 * silence < 7 * self._period_ms)
+        t_wave = 2 * peak.sharpness < self._last_sharpness and (
+            silence < _T_WAVE_MS
+            or (silence < _LATEST_T_WAVE_MS and 16 * silence < _T_WAVE_16THS * self._period_ms)
         )
-        faint = 8 * height < level or (4 * height < 5 * self._noise and 2 * height < level)
+        within_noise = 4 * height < 5 * self._noise and _STRONG_PART * height < level
+        faint = within_noise or _FAINT_PART * height < level
         if faint and not stale:
-            return _IGNORE if blunt else _REJECT
+            return _IGNORE if t_wave else _REJECT
 
         likeness = self._likeness = self._compare(peak, self._shape) if level else 0
-        if blunt and likeness < _SAME:
-            return _IGNORE  # a T wave
+        if t_wave and likeness < _SAME:
+            return _IGNORE
         if stale:
             familiar = likeness >= _SAME and self._fits(peak) and _close(height, level)
             if not familiar:
@@ -179,13 +207,11 @@ class Ecg(SignalDetector):
         else:
             familiar = likeness >= _ALIKE and self._fits(peak)
 
-        if (
-            familiar
-            and likeness >= _SAME
-            and 2 * height > level
-            and (8 * since_beat > 7 * self._period_ms or 256 * self._noise < _NOISY * level)
-        ):
-            return _CONVINCING
+        repeats_the_beat = familiar and likeness >= _SAME and _STRONG_PART * height > level
+        if repeats_the_beat:
+            punctual = 8 * since_beat > _PUNCTUAL_8THS * self._period_ms
+            if punctual or 256 * self._noise < _NOISY * level:
+                return _CONVINCING
         convincing = familiar or (not stale and self._stands_out(peak))
         verdict = self._weigh(peak, convincing)
         return _CONVINCING if convincing and verdict == _ACCEPT else verdict
@@ -209,11 +235,11 @@ class Ecg(SignalDetector):
             likeness = self._compare(later, self._other)
             if not until_strong:
                 merit = self._merit(later, likeness)
-                if 2 * merit > level:
+                if _STRONG_PART * merit > level:
                     until_strong = ahead
                     strong_merit = merit
                     strong_likeness = likeness
-                elif 5 * ahead < 3 * period:
+                elif 5 * ahead < _RIVAL_5THS * period:
                     rival = max(rival, merit)
             if (likeness >= _ALIKE and self._fits(later)) or self._stands_out(later):
                 supported = True
@@ -223,19 +249,29 @@ class Ecg(SignalDetector):
         since_beat = self._since_beat_ms
         until_strong = until_strong or _LONG_AGO_MS
         span = since_beat + until_strong
-        if not supported or (until_strong < _REFRACTORY_MS and strong_merit > merit):
-            beat = False
-        elif 10 * span < 13 * period and 8 * since_beat < 7 * period:
-            # One too many for the rhythm: only on a clean signal, or if the next is the impostor.
+        outshone = until_strong < _REFRACTORY_MS and strong_merit > merit
+        if outshone or not supported:
+            return _REJECT
+        crowds_the_rhythm = (
+            10 * span < _CROWDED_10THS * period and 8 * since_beat < _PUNCTUAL_8THS * period
+        )
+        if crowds_the_rhythm:
             clean = 256 * self._noise < _NOISY * level and peak.contrast_q4 > _CLEAR
-            beat = 2 * merit > level and (clean or strong_likeness < min(likeness, _ALIKE))
+            impostor_follows = strong_likeness < likeness and strong_likeness < _ALIKE
+            beat = _STRONG_PART * merit > level and (clean or impostor_follows)
         else:
             # The best peak in a hole is a beat however small, as a search back would find.
-            hole = 8 * span > 13 * period and 5 * since_beat > 3 * period
-            fills = hole and 16 * until_strong > 7 * period and merit >= rival
-            beat = (fills and (2 * span < 7 * period or likeness >= _ALIKE)) or (
-                16 * merit > 5 * level + 2 * self._noise
+            in_a_hole = (
+                8 * span > _HOLE_8THS * period
+                and 5 * since_beat > _RIVAL_5THS * period
+                and 16 * until_strong > _T_WAVE_16THS * period
             )
+            fills_the_hole = (
+                in_a_hole
+                and merit >= rival
+                and (2 * span < _PAUSE_HALVES * period or likeness >= _ALIKE)
+            )
+            beat = fills_the_hole or 16 * merit > _ENOUGH_16THS * level + 2 * self._noise
         return _ACCEPT if beat else _REJECT
 
     def _compare(self, peak: Peak, shape: "array[int]") -> int:
@@ -245,10 +281,14 @@ class Ecg(SignalDetector):
     def _fits(self, peak: Peak) -> bool:
         height = peak.height
         level = self._level
-        return peak.contrast_q4 >= _DISTINCT and 8 * height > 3 * level and 3 * height < 8 * level
+        return (
+            peak.contrast_q4 >= _DISTINCT
+            and 8 * height > _SMALLEST_8THS * level
+            and 3 * height < _LARGEST_3RDS * level
+        )
 
     def _stands_out(self, peak: Peak) -> bool:
-        return peak.contrast_q4 >= _ISOLATED and 8 * peak.height > 3 * self._level
+        return peak.contrast_q4 >= _ISOLATED and 8 * peak.height > _SMALLEST_8THS * self._level
 
     def _merit(self, peak: Peak, likeness: int) -> int:
         """The height, discounted for an unfamiliar shape as far as the signal is noisy."""
@@ -261,12 +301,13 @@ class Ecg(SignalDetector):
     def _learn(self, peak: Peak) -> bool:
         """Take the peak as the beat if it recurs twice in 4.5 s, and is no P or T wave."""
         edge_q8 = (peak.sharpness << 8) // peak.height
-        if peak.contrast_q4 < _DISTINCT or (
-            # Small, blunt and regular after beats have stopped: P waves in a heart block.
+        # In a heart block, small blunt waves go on regularly after the beats have stopped.
+        p_wave = (
             self._since_convincing_ms < _LONG_AGO_MS
-            and 3 * peak.height < self._level
+            and _P_WAVE_PART * peak.height < self._level
             and 4 * edge_q8 < 3 * self._edge_q8
-        ):
+        )
+        if p_wave or peak.contrast_q4 < _DISTINCT:
             return False
         peaks = self._peaks
         sign = -1 if peak.extreme < 0 else 1
@@ -289,10 +330,16 @@ class Ecg(SignalDetector):
                 elif later.sharpness > 2 * peak.sharpness:
                     sharper += 1
             later = peaks.after(later)
-        if twins < 2 or 3 * twins < rivals or sharper > 1 or contrast_q4 < _LEARNING_CONTRAST:
+        recurs = twins >= _FEWEST_TWINS and _MOST_RIVALS_A_TWIN * twins >= rivals
+        between_beats = sharper > 1  # so it is their P or T wave
+        if not recurs or between_beats or contrast_q4 < _LEARNING_CONTRAST:
             return False
-        if edge_q8 < _BLUNT_EDGE and rivals > twins and contrast_q4 < _BLUNT_CONTRAST * (twins + 1):
-            return False  # slow swings among others like them: a moving electrode
+        # Slow swings among others like them
+        moving_electrode = (
+            edge_q8 < _BLUNT_EDGE and rivals > twins and contrast_q4 < _BLUNT_CONTRAST * (twins + 1)
+        )
+        if moving_electrode:
+            return False
         self._adopt(peak)
         self._level = peak.height
         self._noise = 0
@@ -316,20 +363,20 @@ class Ecg(SignalDetector):
         quality = min(3 * peak.contrast_q4 // 2 - _DISTINCT, 100 - 100 * self._noise // level)
         self._reporter.beat(time_ms, abs(peak.extreme), max(quality, 0), 0 if alike else ODD_SHAPE)
 
-        punctual = 8 * since_beat > 7 * period
+        punctual = 8 * since_beat > _PUNCTUAL_8THS * period
         if alike:
-            blend(self._template, self._shape, SHAPE_LENGTH, 3)
+            blend(self._template, self._shape, SHAPE_LENGTH, _FOLLOW_SHIFT)
             if punctual:
                 self._strangers = 0
         elif punctual and peak.contrast_q4 >= _ISOLATED:
             self._strangers += 1
-            if self._strangers == 5:
+            if self._strangers == _STRANGERS_TO_ADOPT:
                 self._adopt(peak)
         # Limited steps, so that one artefact moves neither far.
-        self._level += (min(peak.height, level + (level >> 1)) - level) >> 3
+        self._level += (min(peak.height, level + (level >> 1)) - level) >> _FOLLOW_SHIFT
         if since_beat <= LONGEST_INTERVAL_MS:
-            self._period_ms += (min(since_beat, 2 * period) - period) >> 3
-        self._noise -= self._noise >> 5
+            self._period_ms += (min(since_beat, 2 * period) - period) >> _FOLLOW_SHIFT
+        self._noise -= self._noise >> _NOISE_DECAY_SHIFT
         self._last_sharpness = peak.sharpness
         self._since_beat_ms = self._silence_ms = self._stirs = 0
         if verdict == _CONVINCING:
@@ -337,4 +384,5 @@ class Ecg(SignalDetector):
 
 
 def _close(first: int, second: int) -> bool:
+    """Whether the larger is under one and a half times the smaller."""
     return 2 * first < 3 * second and 2 * second < 3 * first

@@ -33,6 +33,9 @@ _COMPLEX = const(32)  # band samples, up to the envelope's peak, that hold its Q
 _FIRST_PEAK = const(23)  # in the envelope; an earlier one's complex would begin before the signal
 _RUN_OUT = const(60)  # samples that bring the last whole complex into reach
 _FAINTEST = const(32)  # envelope of a QRS complex about 6 counts tall
+_MOST_CONTRAST_Q4 = const(1024)
+_SHAPE_LIMIT = const(2047)
+_CREST_16THS = const(11)  # of a lobe's height, where its crest begins
 
 # The band reaches back 6 s, as a peak can wait 4.5 s for its verdict. It is a ring whose start
 # repeats its end, so that the samples around any peak lie in one piece and need no index mask.
@@ -176,7 +179,9 @@ def _measure(
     held[slot + _APEX] = apex
     held[slot + _HEIGHT] = height
     held[slot + _SHARPNESS] = sharpness
-    held[slot + _CONTRAST_Q4] = contrast_q4 if contrast_q4 < 1024 else 1024
+    held[slot + _CONTRAST_Q4] = (
+        contrast_q4 if contrast_q4 < _MOST_CONTRAST_Q4 else _MOST_CONTRAST_Q4
+    )
 
 
 @micropython.viper
@@ -192,8 +197,8 @@ def _copy_shape(band: ptr16, apex: int, sign: int, height: int, shape: ptr16) ->
     for k in range(SHAPE_LENGTH):
         value = ((band[apex] - 0x8000) << 12) // height
         apex += 2
-        if ((2047 - value) | (2047 + value)) >> 30:
-            value = 2047 if value > 0 else -2047
+        if ((_SHAPE_LIMIT - value) | (_SHAPE_LIMIT + value)) >> 30:
+            value = _SHAPE_LIMIT if value > 0 else -_SHAPE_LIMIT
         shape[k] = value
 
 
@@ -213,10 +218,10 @@ def _crest_ms(band: ptr16, first: int, sign: int, lobes: ptr16) -> int:
             top = value
     total = 1
     moment = 0
-    floor = 11 * top
+    floor = _CREST_16THS * top
     for k in range(_COMPLEX):
         if not ((lobes[k] << 4) - floor) >> 30:
-            excess = (lobes[k] << 8) // top - 176
+            excess = (lobes[k] << 8) // top - 16 * _CREST_16THS
             total += excess * excess
             moment += excess * excess * k
     return (_SAMPLE_MS * moment + (total >> 1)) // total

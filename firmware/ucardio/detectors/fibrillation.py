@@ -46,6 +46,24 @@ _FEWEST_SOUND = const(16)  # intervals between beats of the usual shape, to be j
 _SOUND_MARGIN_MILLI = const(100)  # as fewer intervals give less certain evidence
 _LONGEST_BREAK_MS = const(10_000)  # inside a window
 _REPEATING_MILLI = const(500)  # noise cannot fake a novelty under this
+_BEATING_A_LOST = const(3)  # ms of intervals that a window needs for each one lost
+
+# The pace's share of the evidence: 5 a bpm, from 60 to 140
+_PACE_A_BPM = const(5)
+_LEAST_PACE = const(60 * _PACE_A_BPM)
+_MOST_PACE = const(140 * _PACE_A_BPM)
+
+# Chance leaves the disorder of independent intervals above the first, less the second over their
+# count. Deep breathing falls below that.
+_CHANCE_MILLI = const(750)
+_CHANCE_SLACK_MILLI = const(5000)
+
+# Places in the list of amplitude tests
+_RATE_TEST = const(1)
+_PAIRS_TEST = const(3)
+
+_SHORTEST_FOR_RATE_MS = const(150)
+_INTERVAL_BITS = const(12)
 
 
 @micropython.viper
@@ -167,10 +185,12 @@ class Fibrillation(Detector):
             evidence = min(evidence, self._weigh(self._scratch, sound) + _SOUND_MARGIN_MILLI)
         grade = self._grade(count, variation) if total(self._amplitudes, count) else UNKNOWN
 
+        too_broken = _BEATING_A_LOST * lost_ms > beating_ms
+        may_be_noise = quality < self._quality and novelty >= _REPEATING_MILLI
         reason = 0
-        if 3 * lost_ms > beating_ms:
+        if too_broken:
             reason = self._reason
-        elif quality < self._quality and novelty >= _REPEATING_MILLI:
+        elif may_be_noise:
             reason = NOISE
         elif self._by_amplitude and grade == UNKNOWN:
             reason = MISSING
@@ -186,9 +206,8 @@ class Fibrillation(Detector):
         # Twins are rarer in a shorter window, so the tolerance widens: 1/32 of the mean at 64.
         self._novelty = novelty_milli(intervals, count, 4 * sum_ms // (count * (count + 64)))
         self._disorder = disorder = disorder_milli(intervals, count, sum_ms // (4 * count))
-        pace = max(300, min(300_000 * count // sum_ms, 700))  # 5 a bpm, from 60 to 140
-        # Chance leaves independent intervals above this, and deep breathing falls below it.
-        patterned = disorder < 750 - 5000 // count
+        pace = max(_LEAST_PACE, min(60_000 * _PACE_A_BPM * count // sum_ms, _MOST_PACE))
+        patterned = disorder < _CHANCE_MILLI - _CHANCE_SLACK_MILLI // count
         return (0 if patterned else self._novelty) + 4 * disorder // 5 + pace
 
     def _grade(self, count: int, variation: int) -> int:
@@ -200,13 +219,13 @@ class Fibrillation(Detector):
         correlation = height.correlation_milli(timing)
 
         for i in range(count):
-            scratch[i] = 600_000 // max(intervals[i], 150)  # tenths of a bpm
+            scratch[i] = 600_000 // max(intervals[i], _SHORTEST_FOR_RATE_MS)  # tenths of a bpm
         timing.load(scratch, count)
         rate_covariance = height.covariance_q4(timing)
         rate_correlation = height.correlation_milli(timing)
 
-        median_ms = 4095
-        for bit in range(11, -1, -1):
+        median_ms = (1 << _INTERVAL_BITS) - 1
+        for bit in range(_INTERVAL_BITS - 1, -1, -1):
             if 2 * select(intervals, intervals, scratch, count, median_ms - (1 << bit)) >= count:
                 median_ms -= 1 << bit
         timing.load(scratch, select(intervals, intervals, scratch, count, median_ms))
@@ -215,9 +234,9 @@ class Fibrillation(Detector):
 
         inverse = count_pairs(amplitudes, intervals, count, -1)
         direct = count_pairs(amplitudes, intervals, count, 1)
-        if self._test == 1:
+        if self._test == _RATE_TEST:
             strength = rate_correlation
-        elif self._test == 3:
+        elif self._test == _PAIRS_TEST:
             strength = 1000 * (inverse - direct) // (count - 1)
         else:
             tested = short_correlation if self._test else correlation

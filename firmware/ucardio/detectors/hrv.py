@@ -42,6 +42,8 @@ _NORMAL = const(0x2000)  # both of its beats are normal
 _PAIRED = const(0x4000)  # and so is the interval before it
 _DOUBTFUL = const(0x8000)  # it ends at an imprecise beat
 
+_NN20_MS = const(20)
+_NN50_MS = const(50)
 _MAX_BEATS_A_SECOND = const(5)
 _FEWEST_A_DOUBT = const(6)  # intervals for each doubtful one, or the rest cannot be trusted either
 
@@ -72,9 +74,9 @@ class _Tally:
             self._doubts += weight
         if entry & _PAIRED:
             self._changes.add(change, weight)
-            if abs(change) > 20:
+            if abs(change) > _NN20_MS:
                 self._nn20 += weight
-                if abs(change) > 50:
+                if abs(change) > _NN50_MS:
                     self._nn50 += weight
 
     def report(self, events: EventQueue, kind: int, time_ms: int) -> None:
@@ -163,7 +165,8 @@ class Hrv(Detector):
         if interval and not flags & LATE:
             entry |= _RATE | _DOUBTFUL if flags & IMPRECISE else _RATE
             # A late beat is itself sound, so the interval that it opens counts.
-            if not flags and not self._last_flags & ~LATE:
+            both_sound = not (flags or self._last_flags & ~LATE)
+            if both_sound:
                 entry |= _NORMAL
                 if self._last_entry & _NORMAL:
                     entry |= _PAIRED

@@ -2,10 +2,14 @@
 
 from array import array
 
+from micropython import const
+
 from ucardio.clock import TIME_MASK
 from ucardio.detectors.base import Detector
 from ucardio.detectors.beats import LONGEST_INTERVAL_MS, BeatReporter
 from ucardio.events import BEAT_WIDTH, MISSING, EventQueue
+
+_QUALITY = const(100)  # a list gives no ground for doubt
 
 
 class Intervals(Detector):
@@ -24,13 +28,13 @@ class Intervals(Detector):
         for i in range(first, first + count):
             if not self._in_stretch:
                 self._in_stretch = True
-                self._reporter.beat(self._now_ms, 0, 100)
+                self._reporter.beat(self._now_ms, 0, _QUALITY)
             interval = max(samples[i], 0)
             if not 0 < interval <= LONGEST_INTERVAL_MS:
                 self._reporter.lose(self._now_ms, MISSING)
             if interval:
                 self._now_ms = (self._now_ms + interval) & TIME_MASK
-                self._reporter.beat(self._now_ms, 0, 100)
+                self._reporter.beat(self._now_ms, 0, _QUALITY)
 
     def gap(self, lost: int, reason: int = MISSING) -> None:
         self._reporter.lose(self._now_ms, reason)

@@ -17,6 +17,7 @@ OVERLAP_RUNNING = const(0x50)
 OVERLAP_FINAL = const(0x51)  # from `flush`
 
 _SETTLED_INTERVALS = const(20_000)
+_DECIMALS = const(9)  # of the index
 
 
 class Overlap(Detector):
@@ -100,7 +101,7 @@ class Overlap(Detector):
             # Long division by u and then by w, a digit at a time, as u * w can be too large.
             whole, billionths = 10 * v // u // w, 0
             rest_u, rest_w = 10 * v % u, 10 * v // u % w
-            for _ in range(9):
+            for _ in range(_DECIMALS):
                 rest_w = 10 * rest_w + 10 * rest_u // u
                 billionths = 10 * billionths + rest_w // w
                 rest_u, rest_w = 10 * rest_u % u, rest_w % w

@@ -36,6 +36,9 @@ AUTO, NORMAL, NOISY, REAL_TIME = range(4)
 FEWEST_BEATS = 8
 FEWEST_POINTS = 6
 NOISY_QUALITY = 75
+SOUND_SHARE = 0.75  # of the pairs of beats, or the block is ectopic
+T_CLEARANCE_MS = 150  # from the ST-T's end to the next R peak
+LEAST_SWING = 8  # one count
 
 
 class Block(NamedTuple):
@@ -91,7 +94,7 @@ class Judge:
         count = len(intervals)
         block = Block(int(intervals.sum()), 0, count)
         mean_ms = block.span_ms // count
-        end_ms = min(self.t_end_ms * isqrt(1000 * mean_ms) // 1000, mean_ms - 150)
+        end_ms = min(self.t_end_ms * isqrt(1000 * mean_ms) // 1000, mean_ms - T_CLEARANCE_MS)
         points = min((end_ms - FIRST_MS) // STEP_MS + 1, POINTS)
         familiar = flags & Flag.ODD_SHAPE == 0
         sound = familiar[:-1] & familiar[1:]
@@ -99,7 +102,7 @@ class Judge:
             return block._replace(reason=Reason.TOO_SHORT), []
         if points < FEWEST_POINTS:
             return block._replace(reason=Reason.OUT_OF_RANGE), []
-        if sound.sum() < 0.75 * count:
+        if sound.sum() < SOUND_SHARE * count:
             return block._replace(reason=Reason.ECTOPIC), []
         mode, period_ms = self._mode_and_period(intervals, qualities[1:])
 
@@ -126,7 +129,7 @@ class Judge:
         swing = int(np.ptp(curves[0]))
         threshold = threshold_centi(count, self.threshold_percent)
         reason = Reason.NOISE if noise > 100 * self.max_noise_uv else 0
-        if significant := ratio > threshold and swing >= 8:
+        if significant := ratio > threshold and swing >= LEAST_SWING:
             mean_beat = saturated(levelled(cut[1:]).sum(axis=0) // count)
             reason = _other_cause(swing, lines, mean_beat, points)
         block = Block(block.span_ms, reason, count, 0, mode, period_ms, ratio, noise)
@@ -144,7 +147,8 @@ class Judge:
         mean_ms = int(intervals.sum()) // len(intervals)
         if mode == REAL_TIME:
             return mode, self.period_ms
-        if mode == NOISY or 10 * abs(intervals - mean_ms).max() > mean_ms:
+        an_interval_strays = 10 * abs(intervals - mean_ms).max() > mean_ms
+        if mode == NOISY or an_interval_strays:
             return mode, int(intervals.max())
         return mode, mean_ms
 
@@ -154,14 +158,25 @@ class Judge:
 
 def _other_cause(swing: int, lines: Ints, mean_beat: Ints, points: int) -> int:
     """The reason to doubt an alternation of the ST-T that spans `swing`, or 0."""
-    alternation, st_t = abs(lines[0]), mean_beat[:points]
-    shift_ms = alternation[BEFORE] // 8
-    if 16 * shift_ms > mean_beat[BEFORE] or swing < shift_ms * abs(np.diff(st_t)).max():
+    if _timing_explains(swing, lines, mean_beat, points):
         return Reason.IRREGULAR
+    return Reason.BREATHING if _breath_explains(swing, lines, mean_beat, points) else 0
+
+
+def _timing_explains(swing: int, lines: Ints, mean_beat: Ints, points: int) -> bool:
+    """The intervals alternate by over a 16th, or by enough to slide the ST-T through `swing`."""
+    shift_ms = abs(lines[0, BEFORE]) // 8
+    steepest = abs(np.diff(mean_beat[:points])).max()
+    return bool(16 * shift_ms > mean_beat[BEFORE] or swing < shift_ms * steepest)
+
+
+def _breath_explains(swing: int, lines: Ints, mean_beat: Ints, points: int) -> bool:
+    """The baseline, the size of the QRS complex or the P wave alternates about as much."""
+    alternation, st_t = abs(lines[0]), mean_beat[:points]
     baseline = alternation[PQ] // 2 + alternation[EARLY]
     scaling = alternation[QRS] * abs(st_t).max() // (abs(mean_beat[QRS]) + 1)
     # A breath that is midway at each QRS still scales the P wave, unless the T wave is there.
     p_wave = mean_beat[BEFORE] + OFFSETS_MS[EARLY] > OFFSETS_MS[points - 1] + STEP_MS and (
         alternation[EARLY] > max(2 * norm(lines[1:, EARLY]), swing // 8)
     )
-    return Reason.BREATHING if swing < baseline or swing // 2 < scaling or p_wave else 0
+    return bool(swing < baseline or swing // 2 < scaling or p_wave)

@@ -26,6 +26,10 @@ OFFSETS_MS = np.array([*(FIRST_MS + STEP_MS * np.arange(POINTS)), -176, 0, -80])
 HARMONICS = (1, 3, 5, 7)
 CAUSES = (QRS, BEFORE, AFTER)  # that the ST-T follows from beat to beat
 ROUNDING_NOISE = 256  # what rounding alone leaves in the noise lines' spectrum
+BEATS_FOR_ALL_CAUSES = 16  # a shorter block leaves out the last
+FULL_WEIGHT_Q8 = 448  # the greatest deviation that counts fully, over the median
+MOST_OVER_Q6 = 4096  # a line's size over the noise
+NARROWEST = 2  # points under the window
 
 
 @dataclass(frozen=True)
@@ -46,7 +50,8 @@ class Window:
 
     def placed(self, period_ms: int, points: int) -> tuple[Ints, Ints]:
         """Its heights at the points that it covers, and the first point at each delay."""
-        width = min(max((self.duty_percent * period_ms + 800) // 1600, 2), points)
+        width = (self.duty_percent * period_ms + 50 * STEP_MS) // (100 * STEP_MS)
+        width = min(max(width, NARROWEST), points)
         knot, part = divmod((2 * np.arange(width) + 1) * (len(self.pulse) - 1), 2 * width)
         heights = self.pulse[knot] + np.diff(self.pulse)[knot] * part // (2 * width)
         room, delay = points - width, np.arange(self.delays)
@@ -91,7 +96,7 @@ def spectral_lines(rows: Ints, sound: NDArray[np.bool_], points: int) -> Ints:
     rows = saturated(rows - correction)
     alternation = saturated(rough + correction)
 
-    for column in CAUSES[: 3 if count >= 16 else 2]:
+    for column in CAUSES[: 3 if count >= BEATS_FOR_ALL_CAUSES else 2]:
         # Ridge regression. The penalty stops it from reaching out to a cause that alternates.
         cause = rows[:, column] * weights_q8 >> 8
         scale = norm(np.append(cause, alternation[column] * isqrt(64 * count) >> 4)) + 1
@@ -114,7 +119,7 @@ def _weights_q8(rows: Ints, sound: NDArray[np.bool_]) -> Ints:
     """Full up to 1.75 times the median deviation, then falling with its square."""
     deviations = abs(detrend(rows)).sum(axis=1) + 1
     median = np.sort(deviations[sound])[sound.sum() // 2]
-    weights_q8: Ints = sound * np.minimum(448 * median // deviations, 256) ** 2 >> 8
+    weights_q8: Ints = sound * np.minimum(FULL_WEIGHT_Q8 * median // deviations, 256) ** 2 >> 8
     return weights_q8
 
 
@@ -128,6 +133,6 @@ def ratio_centi(lines: Ints, window: Window, period_ms: int) -> int:
         for start in starts:
             spectrum = lines[:, start : start + len(heights)] @ basis.T
             noise = max(norm(spectrum[1:]), ROUNDING_NOISE)
-            over_q6 = min(4 * norm(spectrum[0]) // (noise >> 4), 4096)
+            over_q6 = min(4 * norm(spectrum[0]) // (noise >> 4), MOST_OVER_Q6)
             ratios.append(len(lines) // 2 * over_q6**2 >> 6)
     return 25 * (sum(ratios) // len(ratios)) >> 4

@@ -46,6 +46,16 @@ def _unbroken_runs(beats: list[Found]) -> Iterator[list[Found]]:
     yield beats[start:]
 
 
+def is_premature(interval: int, expected: int, typical: int, spread: int) -> bool:
+    """Early by over four times the usual change, taken as an eighth to a fifth of an interval."""
+    return expected - interval > max(typical // 8, min(4 * spread, typical // 5))
+
+
+def is_late(interval: int, typical: int, previous_flag: int) -> bool:
+    """Long enough to hide a missed beat, and not the pause after a premature one."""
+    return interval > 1.75 * typical and previous_flag != Flag.PREMATURE
+
+
 def _timing_flags(intervals: list[int]) -> Iterator[int]:
     if not intervals:
         return
@@ -53,11 +63,10 @@ def _timing_flags(intervals: list[int]) -> Iterator[int]:
     spread = typical // 16
     previous = 0
     for interval in intervals:
-        margin = max(typical // 8, min(4 * spread, typical // 5))
         flag = 0
-        if interval < min(typical, normal) - margin:
+        if is_premature(interval, min(typical, normal), typical, spread):
             flag = Flag.PREMATURE
-        elif interval > 1.75 * typical and previous != Flag.PREMATURE:
+        elif is_late(interval, typical, previous):
             flag = Flag.LATE
         typical += (min(interval, 2 * typical) - typical + 4) // 8
         if flag or previous == Flag.PREMATURE:

@@ -1,4 +1,7 @@
-"""R peaks. Each peak is judged with the following seconds in hand, so nothing here waits."""
+"""R peaks. Each peak is judged with the following seconds in hand, so nothing here waits.
+
+Every rule is a predicate that says in words what it asks. `Heart.judge` puts them in order.
+"""
 
 from bisect import bisect_left
 from dataclasses import dataclass, field
@@ -23,6 +26,11 @@ SUPPORT_MS = 3000
 LEARNING_MS = 4500
 LOST_MS = 6000
 LONG_AGO_MS = 30_000
+T_WAVE_MS, LATEST_T_WAVE_MS = 360, 520
+NOISY = 102 / 256  # the noise's height over a beat's
+FEWEST_TWINS = 2
+STRANGERS_TO_ADOPT = 5
+MOST_FLAT_STIRS = 2  # rejected peaks in 3 s that is flat and not noisy
 
 
 class Verdict(IntEnum):
@@ -58,7 +66,9 @@ def _read(
     def report_silence(until_ms: int) -> None:
         nonlocal silent_from, stirs
         while until_ms - silent_from > LONGEST_INTERVAL_MS:
-            marks.append(Lost(silent_from, Reason.NOISE if stirs > 2 else Reason.FLAT))
+            marks.append(
+                Lost(silent_from, Reason.NOISE if stirs > MOST_FLAT_STIRS else Reason.FLAT)
+            )
             silent_from += LONGEST_INTERVAL_MS
             stirs = 0
 
@@ -83,6 +93,32 @@ def _close(first: int, second: int) -> bool:
     return max(first, second) < 1.5 * min(first, second)
 
 
+def is_twin(peak: Peak, later: Peak) -> bool:
+    """A distinct peak of nearly the same height and the very same shape."""
+    return (
+        _close(later.height, peak.height)
+        and later.contrast_q4 >= DISTINCT
+        and likeness_q8(peak.shape(peak.sign), later.shape(peak.sign)) >= TWIN
+    )
+
+
+def recurs(peak: Peak, twins: list[Peak], others: list[Peak]) -> bool:
+    """It has two twins, a third or more of its rivals are twins, and together they are clear."""
+    contrast_q4 = sum(each.contrast_q4 for each in [peak, *twins])
+    return len(twins) >= max(FEWEST_TWINS, len(others) / 2) and contrast_q4 >= LEARNING_CONTRAST
+
+
+def lies_between_beats(peak: Peak, others: list[Peak]) -> bool:
+    """Two of its rivals are over twice as sharp, so it is their P or T wave."""
+    return sum(other.sharpness > 2 * peak.sharpness for other in others) >= 2
+
+
+def is_moving_electrode(peak: Peak, twins: list[Peak], others: list[Peak]) -> bool:
+    """A slow swing of little contrast, among others as large."""
+    contrast_q4 = np.mean([each.contrast_q4 for each in [peak, *twins]])
+    return bool(peak.edge_q8 < BLUNT_EDGE and others and contrast_q4 < BLUNT_CONTRAST)
+
+
 @dataclass
 class Heart:
     """What is known of this heart so far."""
@@ -100,109 +136,143 @@ class Heart:
 
     @property
     def quiet(self) -> bool:
-        return self.noise < self.level * 102 / 256
+        return self.noise < NOISY * self.level
 
     def likeness(self, peak: Peak) -> int:
         return likeness_q8(self.template, peak.shape(self.sign))
 
-    def fits(self, peak: Peak) -> bool:
-        small, large = sorted((peak.height, self.level))
-        return peak.contrast_q4 >= DISTINCT and small > 0.375 * large
-
-    def stands_out(self, peak: Peak) -> bool:
-        return peak.contrast_q4 >= ISOLATED and peak.height > 0.375 * self.level
-
     def merit(self, peak: Peak) -> int:
+        """The height, discounted for an unfamiliar shape as far as the signal is noisy."""
         doubt_q8 = min(256, 512 * self.noise // self.level)
         unlikeness_q8 = 256 - min(max(self.likeness(peak), 0), 256) ** 2 // 256
         return peak.height * (256 - doubt_q8 * unlikeness_q8 // 256) // 256
 
-    def judge(self, peak: Peak, following: list[Peak], silence_ms: int) -> Verdict:
-        since_beat = peak.time_ms - self.last_beat_ms
-        since_convincing = peak.time_ms - self.last_convincing_ms
-        stale = since_convincing > STALE_MS
-        t_wave_ms = max(360, min(520, self.period_ms * 7 / 16))
-        blunt = silence_ms < t_wave_ms and peak.sharpness < self.last_sharpness / 2
-        faint = peak.height < max(self.level / 8, min(1.25 * self.noise, self.level / 2))
-        if since_beat < REFRACTORY_MS:
-            return Verdict.IGNORE
-        if faint and not stale:
-            return Verdict.IGNORE if blunt else Verdict.REJECT
-        likeness = self.likeness(peak)
-        if blunt and likeness < SAME:
-            return Verdict.IGNORE
+    def since_beat_ms(self, peak: Peak) -> int:
+        return min(peak.time_ms - self.last_beat_ms, LONG_AGO_MS)
 
-        familiar = likeness >= ALIKE and self.fits(peak)
-        if stale:
-            familiar = familiar and likeness >= SAME and _close(peak.height, self.level)
-            if not familiar and self.learn(peak, following):
-                return Verdict.CONVINCING
-            if not familiar and (faint or since_convincing > LOST_MS):
-                return Verdict.REJECT
+    # What a peak is by itself
 
-        plain = familiar and likeness >= SAME and peak.height > self.level / 2
-        if plain and (self.quiet or since_beat > 0.875 * self.period_ms):
-            return Verdict.CONVINCING
-        soon = [later for later in following if later.time_ms - peak.time_ms < SUPPORT_MS]
-        if familiar or (not stale and self.stands_out(peak)):
-            return Verdict.CONVINCING if self.has_place(peak, soon) else Verdict.REJECT
-        supported = any(
-            self.stands_out(later) or (self.fits(later) and self.likeness(later) >= ALIKE)
-            for later in soon
+    def is_faint(self, peak: Peak) -> bool:
+        """Under an eighth of a beat, or under half of one and hardly above the noise."""
+        return peak.height < max(self.level / 8, min(1.25 * self.noise, self.level / 2))
+
+    def is_strong(self, peak: Peak) -> bool:
+        """Worth over half a beat."""
+        return self.merit(peak) > self.level / 2
+
+    def is_familiar(self, peak: Peak) -> bool:
+        """Distinct, like the learned beat, and within a factor of 8/3 of its height."""
+        small, large = sorted((peak.height, self.level))
+        fits = peak.contrast_q4 >= DISTINCT and small > 3 / 8 * large
+        return fits and self.likeness(peak) >= ALIKE
+
+    def repeats_the_beat(self, peak: Peak) -> bool:
+        """Familiar, of the same shape, and over half the height."""
+        same = self.likeness(peak) >= SAME
+        return self.is_familiar(peak) and same and peak.height > self.level / 2
+
+    def stands_out(self, peak: Peak) -> bool:
+        """Of any shape, but alone in its surroundings and over 3/8 of a beat."""
+        return peak.contrast_q4 >= ISOLATED and peak.height > 3 / 8 * self.level
+
+    def may_be_t_wave(self, peak: Peak, silence_ms: int) -> bool:
+        """Under half as sharp as the last beat, and within 7/16 of a period of it or of a gap."""
+        reach_ms = max(T_WAVE_MS, min(LATEST_T_WAVE_MS, 7 / 16 * self.period_ms))
+        return silence_ms < reach_ms and peak.sharpness < self.last_sharpness / 2
+
+    def may_be_p_wave(self, peak: Peak) -> bool:
+        """Small and blunt beside beats that stopped under 30 s ago, as in a heart block."""
+        return (
+            peak.time_ms - self.last_convincing_ms < LONG_AGO_MS
+            and 3 * peak.height < self.level
+            and peak.edge_q8 < 3 / 4 * self.edge_q8
         )
-        return Verdict.ACCEPT if supported and self.has_place(peak, soon) else Verdict.REJECT
+
+    # Where it lies in the rhythm. `after_ms` is the time from it to the next strong peak.
+
+    def is_punctual(self, peak: Peak) -> bool:
+        """Less than an eighth of a period early."""
+        return self.since_beat_ms(peak) > 7 / 8 * self.period_ms
+
+    def crowds_the_rhythm(self, peak: Peak, after_ms: int) -> bool:
+        """Early, between two beats that are under 1.3 periods apart."""
+        before_ms = self.since_beat_ms(peak)
+        early = before_ms < 7 / 8 * self.period_ms
+        return early and 10 * (before_ms + after_ms) < 13 * self.period_ms
+
+    def fills_a_hole(self, peak: Peak, after_ms: int, soon: list[Peak]) -> bool:
+        """The best peak near where a beat is missing. In a long pause it must look like one."""
+        period, before_ms = self.period_ms, self.since_beat_ms(peak)
+        beat_missing = before_ms + after_ms > 13 / 8 * period
+        clear_of_both = 5 * before_ms > 3 * period and after_ms > 7 / 16 * period
+        long_pause = before_ms + after_ms >= 3.5 * period
+        rivals = (p for p in soon if 5 * (p.time_ms - peak.time_ms) < min(3 * period, 5 * after_ms))
+        return (
+            beat_missing
+            and clear_of_both
+            and (not long_pause or self.likeness(peak) >= ALIKE)
+            and all(self.merit(rival) <= self.merit(peak) for rival in rivals)
+        )
 
     def has_place(self, peak: Peak, soon: list[Peak]) -> bool:
         """Whether the rhythm, between the last beat and the next strong peak, admits this one."""
-        period = self.period_ms
-        merit, likeness = self.merit(peak), self.likeness(peak)
-        strong = next((later for later in soon if self.merit(later) > self.level / 2), None)
-        before = min(peak.time_ms - self.last_beat_ms, LONG_AGO_MS)
-        after = strong.time_ms - peak.time_ms if strong else LONG_AGO_MS
-        span = before + after
-
-        if strong and after < REFRACTORY_MS and self.merit(strong) > merit:
+        strong = next(filter(self.is_strong, soon), None)
+        after_ms = strong.time_ms - peak.time_ms if strong else LONG_AGO_MS
+        if strong and after_ms < REFRACTORY_MS and self.merit(strong) > self.merit(peak):
             return False
-        if strong and 10 * span < 13 * period and before < 0.875 * period:
+        if strong and self.crowds_the_rhythm(peak, after_ms):
             clean = self.quiet and peak.contrast_q4 > CLEAR
-            impostor_follows = self.likeness(strong) < min(likeness, ALIKE)
-            return merit > self.level / 2 and (clean or impostor_follows)
-        if merit > (5 * self.level + 2 * self.noise) / 16:
-            return True
-        in_hole = span > 1.625 * period and 5 * before > 3 * period and after > 0.4375 * period
-        rivals = (p for p in soon if 5 * (p.time_ms - peak.time_ms) < min(3 * period, 5 * after))
-        return (
-            in_hole
-            and (span < 3.5 * period or likeness >= ALIKE)
-            and all(self.merit(rival) <= merit for rival in rivals)
-        )
+            impostor_follows = self.likeness(strong) < min(self.likeness(peak), ALIKE)
+            return self.is_strong(peak) and (clean or impostor_follows)
+        tall_enough = self.merit(peak) > 5 / 16 * self.level + self.noise / 8
+        return tall_enough or self.fills_a_hole(peak, after_ms, soon)
+
+    # The verdict
+
+    def judge(self, peak: Peak, following: list[Peak], silence_ms: int) -> Verdict:
+        """`following` are the peaks of the next 4.5 s."""
+        since_convincing_ms = peak.time_ms - self.last_convincing_ms
+        stale = since_convincing_ms > STALE_MS
+        t_wave = self.may_be_t_wave(peak, silence_ms)
+        faint = self.is_faint(peak)
+        if self.since_beat_ms(peak) < REFRACTORY_MS:
+            return Verdict.IGNORE
+        if faint and not stale:
+            return Verdict.IGNORE if t_wave else Verdict.REJECT
+        if t_wave and self.likeness(peak) < SAME:
+            return Verdict.IGNORE
+
+        if stale:
+            # The template is in doubt, so only a close copy vouches for itself.
+            convincing = self.repeats_the_beat(peak) and _close(peak.height, self.level)
+            if not convincing and self.learn(peak, following):
+                return Verdict.CONVINCING
+            if not convincing and (faint or since_convincing_ms > LOST_MS):
+                return Verdict.REJECT
+        else:
+            convincing = self.is_familiar(peak) or self.stands_out(peak)
+
+        if convincing and self.repeats_the_beat(peak) and (self.quiet or self.is_punctual(peak)):
+            return Verdict.CONVINCING
+        soon = [later for later in following if later.time_ms - peak.time_ms < SUPPORT_MS]
+        if convincing:
+            return Verdict.CONVINCING if self.has_place(peak, soon) else Verdict.REJECT
+        supported = any(self.stands_out(later) or self.is_familiar(later) for later in soon)
+        return Verdict.ACCEPT if supported and self.has_place(peak, soon) else Verdict.REJECT
 
     def learn(self, peak: Peak, following: list[Peak]) -> bool:
-        p_wave = (
-            peak.time_ms - self.last_convincing_ms < LONG_AGO_MS
-            and 3 * peak.height < self.level
-            and peak.edge_q8 < 0.75 * self.edge_q8
-        )
-        if p_wave or peak.contrast_q4 < DISTINCT:
+        """Take the peak as the beat if it recurs, and is no P wave, T wave or movement."""
+        if self.may_be_p_wave(peak) or peak.contrast_q4 < DISTINCT:
             return False
-        shape = peak.shape(peak.sign)
         twins: list[Peak] = []
         others: list[Peak] = []
         for later in following:
             if 1.5 * later.height > peak.height:
-                twin = (
-                    _close(later.height, peak.height)
-                    and later.contrast_q4 >= DISTINCT
-                    and likeness_q8(shape, later.shape(peak.sign)) >= TWIN
-                )
-                (twins if twin else others).append(later)
-        contrasts = [twin.contrast_q4 for twin in [peak, *twins]]
-        like_motion = peak.edge_q8 < BLUNT_EDGE and others and np.mean(contrasts) < BLUNT_CONTRAST
+                (twins if is_twin(peak, later) else others).append(later)
         if (
-            like_motion
-            or len(twins) < max(2, len(others) / 2)
-            or sum(other.sharpness > 2 * peak.sharpness for other in others) > 1
-            or sum(contrasts) < LEARNING_CONTRAST
+            not recurs(peak, twins, others)
+            or lies_between_beats(peak, others)
+            or is_moving_electrode(peak, twins, others)
         ):
             return False
         self.adopt(peak)
@@ -223,9 +293,9 @@ class Heart:
         interval = peak.time_ms - self.last_beat_ms
         if alike:
             self.template = blend(self.template, peak.shape(self.sign), 3)
-        if interval > 0.875 * self.period_ms:
+        if self.is_punctual(peak):
             self.strangers = 0 if alike else self.strangers + (peak.contrast_q4 >= ISOLATED)
-        if self.strangers == 5:
+        if self.strangers == STRANGERS_TO_ADOPT:
             self.adopt(peak)
         self.level += (min(peak.height, 3 * self.level // 2) - self.level) // 8
         if interval <= LONGEST_INTERVAL_MS:

@@ -16,6 +16,10 @@ COMPLEX = 32
 FIRST_PEAK = 23
 RUN_OUT = 60
 FAINTEST = 32
+SHOULDER = 16  # envelope samples from a peak to where its surroundings are read
+MOST_CONTRAST_Q4 = 1024
+SHAPE_LIMIT = 2047
+CREST_Q8 = 176  # of a lobe's height, where its crest begins
 _MARGIN = 32  # band samples that a shape needs to either side of the complex
 
 
@@ -42,12 +46,12 @@ class Peak:
         """Every second sample of the 256 ms around the extreme of this sign, scaled by height."""
         apex = int((sign * self.complex).argmax())
         scaled = 4096 * self.surroundings[apex : apex + 2 * _MARGIN : 2] // self.height
-        return np.minimum(np.maximum(scaled, -2047), 2047)
+        return np.minimum(np.maximum(scaled, -SHAPE_LIMIT), SHAPE_LIMIT)
 
     def crest_ms(self, sign: int) -> int:
         """The centroid of the top 30 % of the lobes of this sign, or of both if it is 0."""
         lobes = sign * self.complex if sign else abs(self.complex)
-        weights = np.maximum(256 * lobes // max(1, lobes.max()) - 176, 0) ** 2
+        weights = np.maximum(256 * lobes // max(1, lobes.max()) - CREST_Q8, 0) ** 2
         total = int(weights.sum()) + 1
         moment = int(weights @ np.arange(COMPLEX))
         return self.start_ms + (SAMPLE_MS * moment + total // 2) // total
@@ -87,8 +91,8 @@ def find_peaks(ecg: Ints, start_ms: int, probe: Probe) -> list[Peak]:
     times_ms = starts_ms + SAMPLE_MS * apexes
     heights = abs(complexes).sum(axis=1)
     sharpness = abs(complexes[:, 4:] - 2 * complexes[:, 2:-2] + complexes[:, :-4]).max(axis=1)
-    shoulders = envelope[ends - 16] + envelope[ends + 16]
-    contrast_q4 = np.minimum(32 * envelope[ends] // (shoulders + 1), 1024)
+    shoulders = envelope[ends - SHOULDER] + envelope[ends + SHOULDER]
+    contrast_q4 = np.minimum(32 * envelope[ends] // (shoulders + 1), MOST_CONTRAST_Q4)
     probe.record("peak measures", np.column_stack([heights, sharpness, contrast_q4]))
 
     signs = np.where(extremes >= 0, 1, -1)

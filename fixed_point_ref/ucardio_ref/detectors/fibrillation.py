@@ -20,6 +20,7 @@ LONGEST_BREAK_MS = 10_000
 _FEWEST_SOUND = 16
 _SOUND_MARGIN_MILLI = 100
 _REPEATING_MILLI = 500
+_SHORTEST_FOR_RATE_MS = 150
 
 
 class Rhythm(NamedTuple):
@@ -158,9 +159,9 @@ class _Judge:
         if patented:
             yield Event(AMPLITUDE_RULE, end_ms, patented)
         reason, present = 0, UNKNOWN
-        if 4 * beating_ms < 3 * span_ms:
+        if _too_broken(beating_ms, span_ms):
             reason = window[-1].reason
-        elif quality < self.min_quality and novelty >= _REPEATING_MILLI:
+        elif self._may_be_noise(quality, novelty):
             reason = int(Reason.NOISE)
         elif not self.by_amplitude:
             present = int(evidence > self.evidence_milli)
@@ -171,10 +172,14 @@ class _Judge:
         measures = variation, evidence, novelty, disorder, quality
         yield Event(RHYTHM, end_ms, Rhythm(reason, present, span_ms, count, *measures))
 
+    def _may_be_noise(self, quality: int, novelty: int) -> bool:
+        """Poor beats are still believed if their intervals repeat, which noise cannot fake."""
+        return quality < self.min_quality and novelty >= _REPEATING_MILLI
+
     def _rule(self, amplitudes: Ints, intervals: Ints, variation: int) -> AmplitudeRule:
         shorter = intervals <= np.sort(intervals)[(len(intervals) - 1) // 2]
         by_interval = _relate(amplitudes, intervals)
-        by_rate = _relate(amplitudes, 600_000 // np.maximum(intervals, 150))
+        by_rate = _relate(amplitudes, 600_000 // np.maximum(intervals, _SHORTEST_FOR_RATE_MS))
         by_shorter = _relate(amplitudes[shorter], intervals[shorter])
         inverse, direct = (count_pairs(amplitudes, intervals, sign) for sign in (-1, 1))
         strengths = [
@@ -187,14 +192,28 @@ class _Judge:
         return AmplitudeRule(grade, inverse, direct, *by_interval, *by_rate, *by_shorter)
 
 
+def _too_broken(beating_ms: int, span_ms: int) -> bool:
+    """Over a quarter of the window's time is lost."""
+    return 4 * beating_ms < 3 * span_ms
+
+
+def _patterned(disorder: int, count: int) -> bool:
+    """More orderly than chance leaves this many independent intervals, as deep breathing is."""
+    return disorder < 750 - 5000 // count
+
+
+def _pace(count: int, sum_ms: int) -> int:
+    """A fast rhythm is more suspect: 5 for each bpm, from 60 to 140."""
+    return min(max(5 * 60_000 * count // sum_ms, 5 * 60), 5 * 140)
+
+
 def _weigh(intervals: Ints) -> tuple[int, int, int]:
     """Evidence, novelty and disorder."""
     count, sum_ms = len(intervals), int(intervals.sum())
     novelty = novelty_milli(intervals, 4 * sum_ms // (count * (count + 64)))
     disorder = disorder_milli(intervals, sum_ms // (4 * count))
-    pace = min(max(5 * 60_000 * count // sum_ms, 5 * 60), 5 * 140)
-    patterned = disorder < 750 - 5000 // count
-    return (0 if patterned else novelty) + 4 * disorder // 5 + pace, novelty, disorder
+    unpatterned = 0 if _patterned(disorder, count) else novelty
+    return unpatterned + 4 * disorder // 5 + _pace(count, sum_ms), novelty, disorder
 
 
 def _relate(amplitudes: Ints, timings: Ints) -> tuple[int, int]:

@@ -11,6 +11,7 @@ from ucardio_ref.source import Ints, Probe, Source
 
 HRV_WINDOW = 0x10
 HRV_TOTAL = 0x11
+MAX_BEATS_A_SECOND = 5  # that a window holds
 # When over a sixth of the beats are imprecise
 WITHHELD = ("sdnn_us", "rmssd_us", "sdsd_us", "pnn50_milli_percent", "pnn20_milli_percent")
 
@@ -53,7 +54,8 @@ def detect(
     def measure(span: slice) -> Measures:
         held = intervals[span]
         found = _measures(held[counted[span]], held[normal[span]], changes[span][paired[span]])
-        if 6 * np.count_nonzero(doubtful[span]) > np.count_nonzero(counted[span]):
+        too_imprecise = 6 * np.count_nonzero(doubtful[span]) > np.count_nonzero(counted[span])
+        if too_imprecise:
             return found._replace(**dict.fromkeys(WITHHELD, UNKNOWN))
         return found
 
@@ -63,7 +65,7 @@ def detect(
         times
     ):
         first = int(times.searchsorted(times[last] - 1000 * window_s, side="right"))
-        first = max(first, last + 1 - 5 * window_s)
+        first = max(first, last + 1 - MAX_BEATS_A_SECOND * window_s)
         events.append(Event(HRV_WINDOW, int(times[last]), measure(slice(first, last + 1))))
     end_ms = int(times[-1]) if len(times) else source.start_ms
     return [*events, Event(HRV_TOTAL, end_ms, measure(slice(None)))]
