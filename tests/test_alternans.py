@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 
 from support import analyze, assert_conforms, block_sizes, hostile_sources
 from ucardio_host import analysis
+from ucardio_host.common.errors import UserError
 from ucardio_host.engines import Job, Reference
-from ucardio_host.errors import UserError
 from ucardio_host.evaluations import Trial, alternans_ranking
 from ucardio_host.evaluations import alternans as holter
 from ucardio_host.evaluations.beats import load

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from live import beats_s, gaps_s, physical, play
-from ucardio_host.paths import DEVICE_SOURCES
+from ucardio_host.common.paths import DEVICE_SOURCES
 from ucardio_host.patient import rhythm
 from ucardio_host.scoring import match
 from ucardio_host.simulation import Patient, sensing

@@ -5,7 +5,7 @@ import pytest
 
 from support import analyze, assert_refused
 from ucardio_host import analysis
-from ucardio_host.errors import UserError
+from ucardio_host.common.errors import UserError
 from ucardio_host.evaluations import Trial
 from ucardio_host.evaluations.heart_lung import EVALUATION
 from ucardio_host.figures.heart_lung import FIGURES

@@ -12,10 +12,10 @@ from link_support import findings_of
 from support import assert_refused
 from ucardio_host import analysis, compiler, installer, mip
 from ucardio_host.boards import board_names, load_board
+from ucardio_host.common.errors import UserError
 from ucardio_host.configuration import configure, rules
 from ucardio_host.engines.emulator import running_pico
 from ucardio_host.engines.port import connect
-from ucardio_host.errors import UserError
 from ucardio_host.flasher import check_runtime
 from ucardio_host.readers.own_log import takes_in
 from ucardio_host.remote import stopped

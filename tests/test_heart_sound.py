@@ -12,9 +12,9 @@ from ucardio_host import analysis, readers
 from ucardio_host.evaluations import Trial, beat_times
 from ucardio_host.evaluations.heart_sound import EVALUATION
 from ucardio_host.patient import rhythm, sound
-from ucardio_host.recording import Input
 from ucardio_host.scoring import match
 from ucardio_host.signals.heart_sound import sound_input
+from ucardio_host.signals.recording import Input
 from ucardio_ref.detectors import heart_sound_envelope as stages
 
 STEADY = rhythm.normal(30)

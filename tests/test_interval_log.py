@@ -6,7 +6,7 @@ import pytest
 from littlefs import LittleFS, UserContext
 
 from link_support import play
-from ucardio_host.errors import FirmwareError
+from ucardio_host.common.errors import FirmwareError
 from ucardio_host.evaluations.overlap import direct_count
 
 PRELUDE = """

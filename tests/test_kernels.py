@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import signal
 
-from ucardio_host.errors import FirmwareError
+from ucardio_host.common.errors import FirmwareError
 from ucardio_ref.detectors.ecg_peaks import band_pass
 from ucardio_ref.dsp.resample import resample
 from ucardio_ref.dsp.shape import likeness_q8

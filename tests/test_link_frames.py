@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from link_support import DESCRIPTION, frame, opening, play
-from ucardio_host.errors import UserError
+from ucardio_host.common.errors import UserError
 from ucardio_host.link.frames import Frame, Parser, unpack
 from ucardio_host.readers.own_log import takes_in
 from ucardio_ref.events import TIME_WRAP_MS, Reason

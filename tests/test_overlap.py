@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 
 from support import assert_conforms, block_sizes, hostile_sources
 from ucardio_host import analysis
+from ucardio_host.common.errors import UserError
 from ucardio_host.engines import Reference
-from ucardio_host.errors import UserError
 from ucardio_host.evaluations import Trial, choose
 from ucardio_host.evaluations.overlap import direct_count
 from ucardio_host.methods.overlap import METHOD

@@ -8,7 +8,7 @@ import soundfile
 import wfdb
 
 from ucardio_host import analysis
-from ucardio_host.errors import UserError
+from ucardio_host.common.errors import UserError
 from ucardio_host.readers import Options, read
 
 VALUES = np.sin(np.arange(1000) / 7).round(3)

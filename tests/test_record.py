@@ -27,7 +27,7 @@ from link_support import (
 from support import assert_refused
 from ucardio_host import analysis, readers
 from ucardio_host.commands.record import record
-from ucardio_host.errors import UserError
+from ucardio_host.common.errors import UserError
 from ucardio_host.link import session
 from ucardio_host.link.frames import MARKER, NEW_RUN, Parser
 from ucardio_host.readers.own_record import take_of

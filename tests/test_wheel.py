@@ -5,7 +5,7 @@ import sys
 import numpy as np
 import pytest
 
-from ucardio_host.paths import DEVICE_SOURCES
+from ucardio_host.common.paths import DEVICE_SOURCES
 from ucardio_host.patient import ecg, rhythm
 
 

@@ -5,9 +5,9 @@ from collections.abc import Callable, Sequence
 from ucardio_host.engines import Engine, Job
 from ucardio_host.link.replay import StoredEvents, stored_findings
 from ucardio_host.methods import Findings, Lines, Result, methods
-from ucardio_host.recording import Input, Recording
 from ucardio_host.settings import plan
 from ucardio_host.signals import Signal, select
+from ucardio_host.signals.recording import Input, Recording
 
 
 def prepare(

@@ -4,8 +4,8 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
-from ucardio_host.errors import UserError
-from ucardio_host.paths import DEVICE_SOURCES
+from ucardio_host.common.errors import UserError
+from ucardio_host.common.paths import DEVICE_SOURCES
 
 Board = dict[str, Any]  # as the device reads it from board.json
 

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ucardio_host.errors import UserError
-from ucardio_host.recording import Floats
+from ucardio_host.common.errors import UserError
+from ucardio_host.signals.recording import Floats
 from ucardio_ref.detectors.heart_lung import LARGEST_OFFSET_E4, LARGEST_SLOPE_MILLI
 
 _FEWEST_PAIRS = 3

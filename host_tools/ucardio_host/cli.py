@@ -8,7 +8,7 @@ from typing import NoReturn
 import typer
 
 from ucardio_host import commands
-from ucardio_host.errors import FirmwareError, UserError
+from ucardio_host.common.errors import FirmwareError, UserError
 
 app = typer.Typer(
     help="Cardiac monitoring on MicroPython boards. Not a medical device.",

@@ -12,8 +12,8 @@ from pathlib import Path
 import mpy_cross
 
 from ucardio_host import slimming
-from ucardio_host.errors import UserError
-from ucardio_host.paths import DEVICE_SOURCES, cache
+from ucardio_host.common.errors import UserError
+from ucardio_host.common.paths import DEVICE_SOURCES, cache
 
 PORTABLE = "portable"
 MPY_VERSION = (6, 3)

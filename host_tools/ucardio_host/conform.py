@@ -5,8 +5,8 @@ from itertools import zip_longest
 
 import numpy as np
 
+from ucardio_host.common.errors import FirmwareError
 from ucardio_host.engines import Engine, Job, Reference, Run
-from ucardio_host.errors import FirmwareError
 from ucardio_host.methods import Case, methods
 
 # Uneven, as the output must not depend on them.

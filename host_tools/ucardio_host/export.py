@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ucardio_host.errors import UserError
+from ucardio_host.common.errors import UserError
 from ucardio_host.methods import Result
 
 ANNOTATOR = "ucardio"

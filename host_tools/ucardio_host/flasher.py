@@ -5,8 +5,8 @@ from pathlib import Path
 
 from ucardio_host import compiler, installer
 from ucardio_host.boards import Board, load_board
+from ucardio_host.common.errors import UserError
 from ucardio_host.configuration import configure
-from ucardio_host.errors import UserError
 from ucardio_host.remote import Device, stopped
 
 OLDEST_VERSION = (1, 26)  # before it, assigning to a slice allocates

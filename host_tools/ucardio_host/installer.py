@@ -13,9 +13,9 @@ from pathlib import Path
 from typing import Protocol
 
 from ucardio_host import compiler
+from ucardio_host.common.errors import UserError
+from ucardio_host.common.paths import DEVICE_SOURCES
 from ucardio_host.configuration import SETTINGS_FILE, Configuration, configure
-from ucardio_host.errors import UserError
-from ucardio_host.paths import DEVICE_SOURCES
 
 MAIN_FILE = "main.py"
 MANIFEST = "lib/ucardio/installed.json"

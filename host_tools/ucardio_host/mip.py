@@ -4,7 +4,7 @@ import json
 from importlib.metadata import version
 
 from ucardio_host import compiler
-from ucardio_host.paths import DEVICE_SOURCES
+from ucardio_host.common.paths import DEVICE_SOURCES
 
 PATH = DEVICE_SOURCES / "package.json"
 

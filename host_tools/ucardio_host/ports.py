@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from ucardio_host.errors import UserError
+from ucardio_host.common.errors import UserError
 
 AUTO = "auto"
 _BY_SERIAL_NUMBER = "id:"

@@ -9,9 +9,9 @@ from typing import Any
 from mpremote.transport import TransportExecError
 
 from ucardio_host import compiler, ports
+from ucardio_host.common.errors import UserError
 from ucardio_host.configuration import SETTINGS_FILE
 from ucardio_host.engines.port import connect, talking_to
-from ucardio_host.errors import UserError
 from ucardio_host.installer import sha256
 
 _CHUNK_BYTES = 1024

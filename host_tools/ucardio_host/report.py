@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ucardio_host import analysis
-from ucardio_host.discovery import discover
+from ucardio_host.common.discovery import discover
 from ucardio_host.methods import Findings, Lines, Result
 
 SIGNATURE = b"<!doctype html>\n<!-- ucardio report -->"

@@ -12,9 +12,9 @@ from ucardio_host.engines import Engine, Unix, Wasm
 from ucardio_host.evaluations import beat_times
 from ucardio_host.methods import Result
 from ucardio_host.patient import alternans, chest, ecg, pulse, rhythm, sound, thorax
-from ucardio_host.recording import Channel, Floats, Input, Recording
 from ucardio_host.scoring import match
 from ucardio_host.signals import Signal
+from ucardio_host.signals.recording import Channel, Floats, Input, Recording
 from ucardio_host.simulation import simulate
 
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ucardio_host.recording import Floats
+from ucardio_host.signals.recording import Floats
 
 
 @dataclass(frozen=True)

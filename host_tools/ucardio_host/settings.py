@@ -3,10 +3,10 @@
 import inspect
 from collections.abc import Sequence
 
-from ucardio_host.errors import UserError
+from ucardio_host.common.errors import UserError
 from ucardio_host.methods import methods
-from ucardio_host.recording import Input
 from ucardio_host.signals import Signal
+from ucardio_host.signals.recording import Input
 from ucardio_ref import pipeline
 from ucardio_ref.pipeline import Detectors
 

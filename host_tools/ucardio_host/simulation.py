@@ -8,15 +8,15 @@ from pathlib import Path
 
 import numpy as np
 
+from ucardio_host.common.errors import FirmwareError, UserError
 from ucardio_host.configuration import Configuration, Settings, configure, rules
 from ucardio_host.engines import Engine
 from ucardio_host.engines.unix import Unix
 from ucardio_host.engines.wasm import Wasm
-from ucardio_host.errors import FirmwareError, UserError
 from ucardio_host.link.recorder import Recorder
 from ucardio_host.methods import methods
 from ucardio_host.patient import chest, ecg, pulse, rhythm, sound
-from ucardio_host.recording import Floats
+from ucardio_host.signals.recording import Floats
 
 Spans = Sequence[tuple[float, float]]  # start and end, in the patient's seconds
 

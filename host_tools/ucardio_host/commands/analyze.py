@@ -20,8 +20,8 @@ from ucardio_host.commands import (
     print_lines,
     printable,
 )
+from ucardio_host.common.errors import UserError
 from ucardio_host.engines import Engine, open_engine
-from ucardio_host.errors import UserError
 from ucardio_host.methods import Findings
 
 

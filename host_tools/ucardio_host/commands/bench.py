@@ -14,8 +14,8 @@ from ucardio_host.commands import (
     print_json,
     print_table,
 )
+from ucardio_host.common.errors import UserError
 from ucardio_host.engines import open_engine
-from ucardio_host.errors import UserError
 from ucardio_host.methods import methods
 from ucardio_host.settings import assign, plan
 

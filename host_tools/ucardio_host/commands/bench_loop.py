@@ -4,7 +4,7 @@ from typing import Annotated
 import typer
 
 from ucardio_host.commands import JsonOption, print_json, print_lines, print_table
-from ucardio_host.errors import UserError
+from ucardio_host.common.errors import UserError
 
 
 def bench_loop(

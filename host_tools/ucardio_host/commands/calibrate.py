@@ -6,9 +6,9 @@ import typer
 
 from ucardio_host import calibration, readers
 from ucardio_host.commands import JsonOption, print_json, print_lines
-from ucardio_host.errors import UserError
-from ucardio_host.recording import Channel, Floats
+from ucardio_host.common.errors import UserError
 from ucardio_host.signals import named
+from ucardio_host.signals.recording import Channel, Floats
 from ucardio_ref.detectors.heart_lung import PREDICTORS
 
 _MEASURES = {"factor": "factor|h", "variation": "variation"}

@@ -6,8 +6,8 @@ import typer
 
 from ucardio_host import analysis, export, report
 from ucardio_host.commands import EngineOption, print_lines
+from ucardio_host.common.errors import UserError
 from ucardio_host.engines import open_engine
-from ucardio_host.errors import UserError
 from ucardio_host.scenes import scenes
 
 

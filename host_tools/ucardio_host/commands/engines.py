@@ -1,6 +1,6 @@
 from ucardio_host.commands import print_lines
+from ucardio_host.common.errors import UserError
 from ucardio_host.engines import Unix, Wasm
-from ucardio_host.errors import UserError
 
 
 def engines() -> None:

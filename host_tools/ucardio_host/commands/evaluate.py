@@ -12,8 +12,8 @@ from ucardio_host.commands import (
     print_lines,
     print_table,
 )
+from ucardio_host.common.errors import UserError
 from ucardio_host.engines import open_engine
-from ucardio_host.errors import UserError
 from ucardio_host.evaluations import Trial, choose
 
 

@@ -4,7 +4,7 @@ from typing import Annotated
 import typer
 
 from ucardio_host.commands import complain, print_lines
-from ucardio_host.errors import UserError
+from ucardio_host.common.errors import UserError
 
 
 def record(

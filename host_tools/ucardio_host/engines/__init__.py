@@ -2,11 +2,11 @@
 
 import sys
 
+from ucardio_host.common.errors import UserError
 from ucardio_host.engines.base import Cost, Engine, Job, Run
 from ucardio_host.engines.reference import Reference
 from ucardio_host.engines.unix import Unix, find_command
 from ucardio_host.engines.wasm import Wasm
-from ucardio_host.errors import UserError
 
 __all__ = ["Cost", "Engine", "Job", "Reference", "Run", "Unix", "Wasm", "open_engine"]
 

@@ -10,9 +10,9 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
+from ucardio_host.common.errors import UserError
+from ucardio_host.common.paths import DEVICE_SOURCES
 from ucardio_host.engines.port import Port
-from ucardio_host.errors import UserError
-from ucardio_host.paths import DEVICE_SOURCES
 
 _START_LIMIT_S = 120
 

@@ -13,8 +13,8 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
+from ucardio_host.common.errors import FirmwareError, UserError
 from ucardio_host.engines.base import Cost, Engine, Job, Run, by_family
-from ucardio_host.errors import FirmwareError, UserError
 from ucardio_ref.events import TIME_WRAP_MS, WIDTH, Event
 
 OnLine = Callable[[str], None] | None

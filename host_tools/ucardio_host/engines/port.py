@@ -13,9 +13,9 @@ from mpremote.transport_serial import SerialTransport
 from serial import SerialException
 
 from ucardio_host import compiler
+from ucardio_host.common.errors import FirmwareError, UserError
+from ucardio_host.common.paths import DEVICE_SOURCES
 from ucardio_host.engines.micropython import MicroPython, OnLine
-from ucardio_host.errors import FirmwareError, UserError
-from ucardio_host.paths import DEVICE_SOURCES
 
 _SILENCE_LIMIT_S = 600
 

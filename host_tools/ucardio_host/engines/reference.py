@@ -2,8 +2,8 @@
 
 import time
 
+from ucardio_host.common.errors import UserError
 from ucardio_host.engines.base import Cost, Engine, Job, Run, by_family
-from ucardio_host.errors import UserError
 from ucardio_ref import pipeline
 from ucardio_ref.events import Event
 from ucardio_ref.settings import SettingError

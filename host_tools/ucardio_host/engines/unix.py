@@ -7,9 +7,9 @@ from functools import cache
 from pathlib import Path
 
 from ucardio_host import compiler
+from ucardio_host.common.errors import UserError
+from ucardio_host.common.paths import DEVICE_SOURCES
 from ucardio_host.engines.micropython import MicroPython, OnLine, run_process
-from ucardio_host.errors import UserError
-from ucardio_host.paths import DEVICE_SOURCES
 
 
 def find_command() -> tuple[str, ...] | None:

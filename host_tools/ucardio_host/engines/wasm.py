@@ -5,9 +5,9 @@ import sys
 from pathlib import Path
 
 from ucardio_host import compiler
+from ucardio_host.common.errors import UserError
+from ucardio_host.common.paths import DEVICE_SOURCES
 from ucardio_host.engines.micropython import MicroPython, OnLine, run_process
-from ucardio_host.errors import UserError
-from ucardio_host.paths import DEVICE_SOURCES
 
 _PACKAGE = "@micropython/micropython-webassembly-pyscript"
 _VERSION = "1.29.0-6"

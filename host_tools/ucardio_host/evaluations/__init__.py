@@ -7,12 +7,12 @@ from pathlib import Path
 import numpy as np
 
 from ucardio_host import analysis
-from ucardio_host.discovery import discover
+from ucardio_host.common.discovery import discover
+from ucardio_host.common.errors import UserError
 from ucardio_host.engines import Engine
-from ucardio_host.errors import UserError
 from ucardio_host.methods import Result
-from ucardio_host.recording import Floats, Input
 from ucardio_host.signals import signals
+from ucardio_host.signals.recording import Floats, Input
 
 
 @dataclass(frozen=True)

@@ -6,10 +6,10 @@ from pathlib import Path
 from statistics import median
 
 from ucardio_host import readers
-from ucardio_host.errors import UserError
+from ucardio_host.common.errors import UserError
 from ucardio_host.evaluations import Evaluation, Scores, Trial
-from ucardio_host.recording import Channel
 from ucardio_host.signals import signals
+from ucardio_host.signals.recording import Channel
 
 _TRUTH = "true_twa_uv"
 

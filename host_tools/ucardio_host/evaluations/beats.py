@@ -8,13 +8,13 @@ from statistics import median
 import numpy as np
 
 from ucardio_host import readers
-from ucardio_host.errors import UserError
+from ucardio_host.common.errors import UserError
 from ucardio_host.evaluations import Evaluation, Scores, Trial, beat_times
 from ucardio_host.methods import Result
-from ucardio_host.recording import Floats, rate_of
 from ucardio_host.scoring import Match, f1, match
 from ucardio_host.signals import signals
 from ucardio_host.signals.ecg import ecg_input
+from ucardio_host.signals.recording import Floats, rate_of
 
 _BEAT_SYMBOLS = list("NLRBAaJSVrFejnE/fQ?")
 

@@ -9,13 +9,13 @@ from statistics import mean, median
 import numpy as np
 
 from ucardio_host import readers
-from ucardio_host.errors import UserError
+from ucardio_host.common.errors import UserError
 from ucardio_host.evaluations import Evaluation, Scores, Trial, beat_times
 from ucardio_host.methods import Result
-from ucardio_host.recording import Floats, rate_of
 from ucardio_host.scoring import match
 from ucardio_host.signals import signals
 from ucardio_host.signals.chest import chest_input
+from ucardio_host.signals.recording import Floats, rate_of
 
 _STARTS_S = (0, 37, 71, 113)  # as learning depends on what it sees first
 _LEARNING_S = 20

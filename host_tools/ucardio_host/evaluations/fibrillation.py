@@ -9,14 +9,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ucardio_host import analysis
-from ucardio_host.errors import UserError
+from ucardio_host.common.errors import UserError
 from ucardio_host.evaluations import Evaluation, Scores, Trial
 from ucardio_host.evaluations.beats import annotated_headers, load
 from ucardio_host.methods import Findings, Result
 from ucardio_host.methods.fibrillation import METHOD
-from ucardio_host.recording import Floats, Input
 from ucardio_host.signals import signals
 from ucardio_host.signals.ecg import ecg_input
+from ucardio_host.signals.recording import Floats, Input
 from ucardio_host.signals.rr import rr_input
 from ucardio_ref.events import beats_in
 

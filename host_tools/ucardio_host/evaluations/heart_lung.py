@@ -10,12 +10,12 @@ from pathlib import Path
 import numpy as np
 
 from ucardio_host import analysis, readers
-from ucardio_host.errors import UserError
+from ucardio_host.common.errors import UserError
 from ucardio_host.evaluations import Evaluation, Scores, Trial
 from ucardio_host.methods import Result
-from ucardio_host.recording import Floats, Input
 from ucardio_host.signals import signals
 from ucardio_host.signals.pulse import kind_of
+from ucardio_host.signals.recording import Floats, Input
 
 Row = dict[str, str]
 

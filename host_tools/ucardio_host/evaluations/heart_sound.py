@@ -10,11 +10,11 @@ from statistics import mean, median
 import numpy as np
 
 from ucardio_host import analysis, readers
-from ucardio_host.errors import UserError
+from ucardio_host.common.errors import UserError
 from ucardio_host.evaluations import Evaluation, Scores, Trial, beat_times
 from ucardio_host.methods import Result
-from ucardio_host.recording import Floats
 from ucardio_host.scoring import match
+from ucardio_host.signals.recording import Floats
 
 _TOLERANCE_S = 0.1
 

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from ucardio_host import analysis
-from ucardio_host.errors import UserError
+from ucardio_host.common.errors import UserError
 from ucardio_host.evaluations import Evaluation, Scores, Trial
 from ucardio_host.methods import Result
 from ucardio_host.methods.overlap import METHOD, settings_of

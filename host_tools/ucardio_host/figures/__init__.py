@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ucardio_host.methods import Findings, Result
-from ucardio_host.recording import Floats
+from ucardio_host.signals.recording import Floats
 
 INK = "#1f2937"
 BLUE = "#2563eb"

@@ -19,7 +19,7 @@ from ucardio_host.figures import (
     time_axis,
 )
 from ucardio_host.methods import Findings, Result
-from ucardio_host.recording import Floats
+from ucardio_host.signals.recording import Floats
 
 _BEATS_SHOWN = 6
 

@@ -21,8 +21,8 @@ from ucardio_host.figures import (
 )
 from ucardio_host.methods import Findings, Result
 from ucardio_host.methods.heart_lung import variation_name
-from ucardio_host.recording import Floats
-from ucardio_host.thorax import Mask
+from ucardio_host.signals.aorta import Mask
+from ucardio_host.signals.recording import Floats
 
 
 def _draw(findings: Findings, result: Result) -> Iterator[Plot]:

@@ -4,7 +4,7 @@ import os
 from itertools import count
 from pathlib import Path
 
-from ucardio_host.errors import UserError
+from ucardio_host.common.errors import UserError
 from ucardio_host.installer import sha256
 from ucardio_host.link.record_writer import word
 from ucardio_host.link.recorder import Recorder

@@ -7,10 +7,10 @@ from dataclasses import dataclass, field
 from statistics import median
 from typing import NamedTuple
 
-from ucardio_host.errors import UserError
+from ucardio_host.common.errors import UserError
 from ucardio_host.link.frames import VERSION, Frame, Parser, Type, unpack
 from ucardio_host.link.takes import Description, Opening, Sink
-from ucardio_host.recording import LONGEST_S
+from ucardio_host.signals.recording import LONGEST_S
 from ucardio_ref.detectors.heart_lung import HEART_LUNG, Reading
 from ucardio_ref.events import BEAT, TIME_WRAP_MS, UNREADABLE, WIDTH, Event, Reason
 

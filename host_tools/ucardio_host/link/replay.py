@@ -5,12 +5,12 @@ from functools import partial
 
 import numpy as np
 
+from ucardio_host.common.errors import UserError
 from ucardio_host.engines.base import by_family
-from ucardio_host.errors import UserError
 from ucardio_host.link.takes import Take
 from ucardio_host.methods import Findings, methods
-from ucardio_host.recording import Channel, Floats, Input, Recording
 from ucardio_host.settings import defaults
+from ucardio_host.signals.recording import Channel, Floats, Input, Recording
 from ucardio_ref import pipeline
 from ucardio_ref.events import BEAT, UNREADABLE, Event, Reason
 from ucardio_ref.pipeline import Detectors

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
-from ucardio_host.discovery import discover
+from ucardio_host.common.discovery import discover
 from ucardio_host.engines import Engine
-from ucardio_host.recording import Input
+from ucardio_host.signals.recording import Input
 from ucardio_ref.events import TIME_WRAP_MS, UNKNOWN, Event, Reason
 from ucardio_ref.pipeline import Detectors
 from ucardio_ref.source import Source

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ucardio_host.recording import Floats
+from ucardio_host.signals.recording import Floats
 
 _START_S = 0.14
 _LENGTH_S = 0.2

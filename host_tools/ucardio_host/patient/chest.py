@@ -3,8 +3,8 @@
 import numpy as np
 
 from ucardio_host.patient.rhythm import Rhythm
-from ucardio_host.recording import Floats
 from ucardio_host.signals.chest import chest_input
+from ucardio_host.signals.recording import Floats
 from ucardio_ref.source import Source
 
 OPENING_S = 0.07  # from the R peak to the opening of the aortic valve

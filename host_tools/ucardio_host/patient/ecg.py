@@ -3,8 +3,8 @@
 import numpy as np
 
 from ucardio_host.patient.rhythm import Rhythm
-from ucardio_host.recording import Floats
 from ucardio_host.signals.ecg import ecg_input
+from ucardio_host.signals.recording import Floats
 from ucardio_ref.source import Source
 
 

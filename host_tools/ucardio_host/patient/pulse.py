@@ -5,7 +5,7 @@ from typing import Literal
 import numpy as np
 
 from ucardio_host.patient.rhythm import Rhythm
-from ucardio_host.recording import Floats
+from ucardio_host.signals.recording import Floats
 
 # Gaussian waves of a beat: delay and width in beats of one second, and height
 _WAVES = {

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from ucardio_host.recording import Floats
+from ucardio_host.signals.recording import Floats
 
 _FIRST_BEAT_S = 0.5
 

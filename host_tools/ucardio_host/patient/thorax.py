@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ucardio_host.recording import Floats
-from ucardio_host.thorax import Mask
+from ucardio_host.signals.aorta import Mask
+from ucardio_host.signals.recording import Floats
 
 _SIZE = 32
 

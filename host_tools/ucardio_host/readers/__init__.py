@@ -5,9 +5,9 @@ import re
 from dataclasses import replace
 from pathlib import Path
 
-from ucardio_host.errors import UserError
+from ucardio_host.common.errors import UserError
 from ucardio_host.readers.options import Options, check_rate
-from ucardio_host.recording import Channel, Recording
+from ucardio_host.signals.recording import Channel, Recording
 
 __all__ = ["Options", "read", "read_mask"]
 

@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ucardio_host.errors import UserError
+from ucardio_host.common.errors import UserError
 from ucardio_host.readers import starts_with
 from ucardio_host.readers.columns import Column, channels_of
 from ucardio_host.readers.options import MAX_SAMPLES, Options, check_length
-from ucardio_host.recording import Channel, Floats, Recording
+from ucardio_host.signals.recording import Channel, Floats, Recording
 
 _RATE_NAMES = (
     "rate_hz",

@@ -6,10 +6,10 @@ from pathlib import Path
 
 import numpy as np
 
-from ucardio_host.errors import UserError
+from ucardio_host.common.errors import UserError
 from ucardio_host.readers import starts_with
 from ucardio_host.readers.options import check_length
-from ucardio_host.recording import Channel, Floats, Recording
+from ucardio_host.signals.recording import Channel, Floats, Recording
 
 _BLOCK = 1 << 20
 _SHORTFALL = re.compile(r"(?:data|SSND) +: (\d+) \(should be (\d+)\)")

@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from ucardio_host.errors import UserError
+from ucardio_host.common.errors import UserError
 from ucardio_host.readers import text
 from ucardio_host.readers.layout import COMMENT, MISSING, WHITESPACE, Kind, Layout, split
 from ucardio_host.readers.options import check_length
-from ucardio_host.recording import Floats
+from ucardio_host.signals.recording import Floats
 
 _CLOCK = re.compile(r"\[?(?:(\d+):)?(\d+):(\d+(?:\.\d+)?)\]?")
 _SPARE_CELLS = 25_000_000  # that may be kept in case they are asked for

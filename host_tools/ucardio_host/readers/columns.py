@@ -7,10 +7,10 @@ from functools import partial
 
 import numpy as np
 
-from ucardio_host.errors import UserError
+from ucardio_host.common.errors import UserError
 from ucardio_host.readers.options import SECONDS_IN, Options
 from ucardio_host.readers.timing import Timing
-from ucardio_host.recording import Channel, Floats
+from ucardio_host.signals.recording import Channel, Floats
 
 _BRACKETED_UNIT = re.compile(r"(.*?)\s*[(\[]\s*([^()\[\]]*?)\s*[)\]]")
 _SUFFIXED_UNIT = re.compile(r".+[_ /](m?s|[un]s|sec|[mun]?v|m?g|mmhg|kpa|bpm|m/s\^?2)", re.I)

@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from ucardio_host.errors import UserError
+from ucardio_host.common.errors import UserError
 from ucardio_host.readers import starts_with
 from ucardio_host.readers.options import check_length
-from ucardio_host.recording import Channel, Floats, Recording
+from ucardio_host.signals.recording import Channel, Floats, Recording
 
 _BDF = b"\xffBIOSEMI"
 _SECONDS_A_READ = 3600

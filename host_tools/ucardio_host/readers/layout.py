@@ -6,7 +6,7 @@ from collections import Counter
 from dataclasses import dataclass
 from enum import Enum, auto
 
-from ucardio_host.errors import UserError
+from ucardio_host.common.errors import UserError
 
 WHITESPACE = " "
 COMMENT = re.compile(r"^[ \t\"]*(?:#(?!N/A)|//|%).*$", re.MULTILINE)

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from ucardio_host.errors import UserError
+from ucardio_host.common.errors import UserError
 
 MAX_SAMPLES = 400_000_000  # in a channel
 MAX_RATE_HZ = 768_000

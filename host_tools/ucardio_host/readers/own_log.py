@@ -2,12 +2,12 @@
 
 from pathlib import Path
 
-from ucardio_host.errors import UserError
+from ucardio_host.common.errors import UserError
 from ucardio_host.link.frames import Parser
 from ucardio_host.link.receiver import Receiver
 from ucardio_host.link.replay import recording_of
 from ucardio_host.link.takes import Opening, Take
-from ucardio_host.recording import Recording
+from ucardio_host.signals.recording import Recording
 
 SUFFIX = ".ucl"
 _SNIFFED_BYTES = 4096

@@ -5,11 +5,11 @@ from pathlib import Path
 
 import numpy as np
 
-from ucardio_host.errors import UserError
+from ucardio_host.common.errors import UserError
 from ucardio_host.link.record_writer import JOURNAL_SUFFIX, JOURNAL_VERSION
 from ucardio_host.link.replay import recording_of
 from ucardio_host.link.takes import Description, Opening, Take
-from ucardio_host.recording import Recording
+from ucardio_host.signals.recording import Recording
 from ucardio_ref.events import WIDTH, Event, Reason
 
 _SNIFFED_BYTES = 16_384

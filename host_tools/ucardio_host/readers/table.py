@@ -9,13 +9,13 @@ from pathlib import Path
 
 import numpy as np
 
-from ucardio_host.errors import UserError
+from ucardio_host.common.errors import UserError
 from ucardio_host.readers import text
 from ucardio_host.readers.cells import Cells, parse_number
 from ucardio_host.readers.columns import Column, channels_of
 from ucardio_host.readers.layout import Kind, Layout, sniff
 from ucardio_host.readers.options import Options
-from ucardio_host.recording import Floats, Recording
+from ucardio_host.signals.recording import Floats, Recording
 
 _SNIFFED_LINES = 2000
 _LONGEST_LINE = 100_000

@@ -4,7 +4,7 @@ import codecs
 from collections.abc import Iterator
 from pathlib import Path
 
-from ucardio_host.errors import UserError
+from ucardio_host.common.errors import UserError
 
 _MAX_BYTES = 8 * 10**9
 _BLOCK_CHARACTERS = 1 << 22

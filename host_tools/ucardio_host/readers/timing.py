@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ucardio_host.errors import UserError
+from ucardio_host.common.errors import UserError
 from ucardio_host.readers.options import check_length
-from ucardio_host.recording import Floats
+from ucardio_host.signals.recording import Floats
 
 _TOLERANCE = 0.75  # of a step: stamps this near a grid are taken as rounded, not as uneven
 _JUMP = 3.5  # steps between rows, beyond which nothing is interpolated

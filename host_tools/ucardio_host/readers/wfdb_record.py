@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from ucardio_host.errors import UserError
+from ucardio_host.common.errors import UserError
 from ucardio_host.readers.options import check_length
-from ucardio_host.recording import Channel, Floats, Recording
+from ucardio_host.signals.recording import Channel, Floats, Recording
 
 _FRAMES_A_READ = 1_000_000  # wfdb's temporaries are many times the size of what it returns
 _BYTES_A_SAMPLE = {"8": 1, "80": 1, "212": 1.5, "16": 2, "61": 2, "160": 2, "24": 3, "32": 4}

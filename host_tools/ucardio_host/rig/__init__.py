@@ -6,8 +6,8 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
+from ucardio_host.common.errors import FirmwareError
 from ucardio_host.engines.emulator import running_pico
-from ucardio_host.errors import FirmwareError
 from ucardio_host.simulation import Scenario
 
 MARKER_PIN = 25  # the LED. The rig notes the time and the cycles run at each of its edges

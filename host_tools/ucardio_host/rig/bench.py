@@ -5,9 +5,9 @@ import re
 from typing import Any
 
 from ucardio_host import installer
+from ucardio_host.common.errors import FirmwareError
 from ucardio_host.configuration import SETTINGS_FILE, Configuration
 from ucardio_host.engines.port import connect, talking_to
-from ucardio_host.errors import FirmwareError
 from ucardio_host.link.receiver import Receiver
 from ucardio_host.link.takes import Opening, Take
 from ucardio_host.remote import Device

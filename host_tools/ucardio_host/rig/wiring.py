@@ -15,7 +15,7 @@ from rp2040py.gpio_pin import GPIOPinState
 from rp2040py.peripherals.i2c import I2CMode
 from rp2040py.usb.cdc import USBCDC
 
-from ucardio_host.paths import DEVICE_SOURCES
+from ucardio_host.common.paths import DEVICE_SOURCES
 
 _SYSTEM_HZ = 125e6
 _PERIPHERAL_HZ = 48e6  # as MicroPython sets it; rp2040py takes it to be the system clock

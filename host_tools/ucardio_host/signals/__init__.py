@@ -5,9 +5,9 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cache
 
-from ucardio_host.discovery import discover
-from ucardio_host.errors import UserError
-from ucardio_host.recording import Channel, Input, Recording
+from ucardio_host.common.discovery import discover
+from ucardio_host.common.errors import UserError
+from ucardio_host.signals.recording import Channel, Input, Recording
 
 
 @dataclass(frozen=True)

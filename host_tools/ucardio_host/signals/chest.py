@@ -5,10 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from ucardio_host.errors import UserError
-from ucardio_host.recording import Channel, Floats, Input, digitise, rate_of
+from ucardio_host.common.errors import UserError
 from ucardio_host.signals import Signal, named, signals
 from ucardio_host.signals.ecg import ecg_input
+from ucardio_host.signals.recording import Channel, Floats, Input, digitise, rate_of
 from ucardio_ref.source import Source
 
 _ACCELERATION = r"(lin(ear)?|user)?acc(el\w*)?[xyz]?|scg[xyz]?|seismo\w*|gf?[_ ]?orce|gf[xyz]"

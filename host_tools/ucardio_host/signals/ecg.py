@@ -2,9 +2,9 @@
 
 from dataclasses import replace
 
-from ucardio_host.errors import UserError
-from ucardio_host.recording import Channel, Floats, Input, digitise, rate_of
+from ucardio_host.common.errors import UserError
 from ucardio_host.signals import Signal, named, only
+from ucardio_host.signals.recording import Channel, Floats, Input, digitise, rate_of
 
 _LEAD = r"(ecg|ekg)\w*|lead|ml?i{1,3}|i{1,3}|av[rlf]|v[1-6]|mcl[1-6]|c[ms][1-6]"
 _MILLIVOLTS = {"v": 1e3, "mv": 1.0, "uv": 1e-3, "µv": 1e-3, "μv": 1e-3, "nv": 1e-6}

@@ -4,12 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from ucardio_host import thorax
-from ucardio_host.errors import UserError
-from ucardio_host.recording import Channel, Floats, Input, rate_of
-from ucardio_host.signals import Signal, named
+from ucardio_host.common.errors import UserError
+from ucardio_host.signals import Signal, aorta, named
+from ucardio_host.signals.aorta import Mask
 from ucardio_host.signals.pulse import pulse_input
-from ucardio_host.thorax import Mask
+from ucardio_host.signals.recording import Channel, Floats, Input, rate_of
 from ucardio_ref.events import Reason
 from ucardio_ref.source import Stretch
 
@@ -41,10 +40,10 @@ def eit_input(images: Floats, rate_hz: float, masks: tuple[Mask, ...] = ()) -> I
             if not region.any():
                 raise UserError("the mask's pixels have no values: give another with --mask")
 
-    found = thorax.pulsation(images, rate_hz, body) if body.sum() > 2 else None
+    found = aorta.pulsation(images, rate_hz, body) if body.sum() > 2 else None
     origin = "mask" if region is not None else "aorta"
     if region is None and found:
-        region = thorax.aorta(found, body)
+        region = aorta.aorta(found, body)
     prepared, why = _region_input(images, rate_hz, region, body, found)
     pulsates = bool(found and found.pulsating.any())
     prepared.extras["eit"] = {
@@ -60,7 +59,7 @@ def eit_input(images: Floats, rate_hz: float, masks: tuple[Mask, ...] = ()) -> I
 
 
 def _region_input(
-    images: Floats, rate_hz: float, region: Mask | None, body: Mask, found: thorax.Pulsation | None
+    images: Floats, rate_hz: float, region: Mask | None, body: Mask, found: aorta.Pulsation | None
 ) -> tuple[Input, str | None]:
     """The region's mean, or else one long gap and the words for it."""
     if region is not None:
@@ -81,7 +80,7 @@ def _typical(rates_bpm: Floats) -> float:
     return round(float(np.median(rates_bpm)), 2)
 
 
-def _steady_rates(found: thorax.Pulsation) -> dict[str, object]:
+def _steady_rates(found: aorta.Pulsation) -> dict[str, object]:
     """All pixels show the rates better than one region does, but a setting cannot follow them."""
     rates = {"heart_milli_bpm": found.heart_bpm, "breath_milli_bpm": found.breath_bpm}
     steady = {name: bpm for name, bpm in rates.items() if np.ptp(bpm) <= _STEADY_BPM}

@@ -3,9 +3,9 @@
 import math
 from dataclasses import replace
 
-from ucardio_host.errors import UserError
-from ucardio_host.recording import Channel, Floats, Input, digitise, rate_of
+from ucardio_host.common.errors import UserError
 from ucardio_host.signals import Signal, named, only
+from ucardio_host.signals.recording import Channel, Floats, Input, digitise, rate_of
 
 _NAMES = r"pcg\w*|phono\w*|sound|audio|mic|microphone|steth\w*"
 _FASTEST_HZ = 96_000  # that the firmware takes

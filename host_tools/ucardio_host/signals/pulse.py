@@ -2,9 +2,9 @@
 
 from dataclasses import replace
 
-from ucardio_host.errors import UserError
-from ucardio_host.recording import Channel, Floats, Input, digitise, rate_of
+from ucardio_host.common.errors import UserError
 from ucardio_host.signals import Signal, named, only
+from ucardio_host.signals.recording import Channel, Floats, Input, digitise, rate_of
 
 _PRESSURE = r"abp|art|arterial|ibp|bp|aop?|uap|fap|blood[ _]?pressure"
 _PPG = r"ppg\w*|pleth\w*|photopleth\w*|bvp|ir|infrared"

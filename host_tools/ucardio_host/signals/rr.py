@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ucardio_host.errors import UserError
-from ucardio_host.recording import LONGEST_S, Channel, Floats, Input, rate_of
+from ucardio_host.common.errors import UserError
 from ucardio_host.signals import Signal, named, only
+from ucardio_host.signals.recording import LONGEST_S, Channel, Floats, Input, rate_of
 from ucardio_ref.events import Reason
 from ucardio_ref.source import Source, Stretch
 

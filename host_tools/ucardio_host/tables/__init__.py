@@ -8,8 +8,8 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
-from ucardio_host.discovery import discover
-from ucardio_host.paths import DEVICE_SOURCES
+from ucardio_host.common.discovery import discover
+from ucardio_host.common.paths import DEVICE_SOURCES
 
 
 @dataclass(frozen=True)

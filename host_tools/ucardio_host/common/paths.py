@@ -3,10 +3,10 @@
 import os
 from pathlib import Path
 
-_PACKAGE = Path(__file__).resolve().parent
+_PACKAGE = Path(__file__).resolve().parents[1]
 
 # The folder that holds firmware/ and boards/: inside an installed wheel, or else the checkout.
-DEVICE_SOURCES = _PACKAGE / "device" if (_PACKAGE / "device").is_dir() else _PACKAGE.parents[1]
+DEVICE_SOURCES = _PACKAGE / "sources" if (_PACKAGE / "sources").is_dir() else _PACKAGE.parents[1]
 
 
 def cache() -> Path:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ucardio_host.errors import UserError
+from ucardio_host.common.errors import UserError
 from ucardio_ref.events import Reason
 from ucardio_ref.pipeline import Detectors
 from ucardio_ref.source import Source, Stretch

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ucardio_host.recording import Floats
+from ucardio_host.signals.recording import Floats
 
 Mask = NDArray[np.bool_]
 Phasors = NDArray[np.complexfloating[Any, Any]]
