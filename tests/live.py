@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from ucardio_host import simulation
-from ucardio_host.configuration import configure
+from ucardio_host.device.configuration import configure
 from ucardio_host.engines import Job, Reference
 from ucardio_host.engines.base import by_family
 from ucardio_host.link.replay import recording_of

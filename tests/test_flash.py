@@ -10,15 +10,17 @@ import pytest
 
 from link_support import findings_of
 from support import assert_refused
-from ucardio_host import analysis, compiler, installer, mip
-from ucardio_host.boards import board_names, load_board
+from ucardio_host import analysis
 from ucardio_host.common.errors import UserError
-from ucardio_host.configuration import configure, rules
+from ucardio_host.device import installer
+from ucardio_host.device.boards import board_names, load_board
+from ucardio_host.device.configuration import configure, rules
+from ucardio_host.device.flasher import check_runtime
+from ucardio_host.device.remote import stopped
 from ucardio_host.engines.emulator import running_pico
 from ucardio_host.engines.port import connect
-from ucardio_host.flasher import check_runtime
 from ucardio_host.readers.own_log import takes_in
-from ucardio_host.remote import stopped
+from ucardio_host.toolchain import compiler, mip
 
 # In a .mpy file's header, from MicroPython's documentation
 ARCHITECTURE_NUMBERS = {"armv6m": 4, "armv7m": 5, "armv7emsp": 7, "xtensawin": 10, "rv32imc": 11}
@@ -147,7 +149,7 @@ def test_a_runtime_that_cannot_load_the_build_is_refused(board, runtime, complai
 
 
 def test_package_json_is_current():
-    assert mip.PATH.read_text() == mip.package_text(), "run python -m ucardio_host.mip"
+    assert mip.PATH.read_text() == mip.package_text(), "run python -m ucardio_host.toolchain.mip"
 
 
 def mpremote(url, *arguments):

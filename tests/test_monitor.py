@@ -10,7 +10,7 @@ import wfdb
 from live import assert_replays, beats_s, gaps_s, play
 from ucardio_host import simulation
 from ucardio_host.common.errors import FirmwareError, UserError
-from ucardio_host.configuration import configure, rules
+from ucardio_host.device.configuration import configure, rules
 from ucardio_host.engines import Reference
 from ucardio_host.methods import methods
 from ucardio_host.patient import ecg, rhythm

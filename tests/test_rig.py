@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 from live import assert_replays, beats_s
-from ucardio_host.configuration import configure
+from ucardio_host.device.configuration import configure
 from ucardio_host.engines.emulator import running_pico
 from ucardio_host.engines.port import Port
 from ucardio_host.readers.own_record import take_of

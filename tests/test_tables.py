@@ -1,6 +1,6 @@
 import pytest
 
-from ucardio_host.tables import tables
+from ucardio_host.toolchain.tables import tables
 
 
 @pytest.mark.parametrize("table", tables(), ids=lambda table: table.module)

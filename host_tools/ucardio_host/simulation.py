@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from ucardio_host.common.errors import FirmwareError, UserError
-from ucardio_host.configuration import Configuration, Settings, configure, rules
+from ucardio_host.device.configuration import Configuration, Settings, configure, rules
 from ucardio_host.engines import Engine
 from ucardio_host.engines.unix import Unix
 from ucardio_host.engines.wasm import Wasm

@@ -1,6 +1,6 @@
 """Window shapes, as 17 evenly spaced heights in percent. Kaiser's beta is 5.
 
-Written by `python -m ucardio_host.tables`.
+Written by `python -m ucardio_host.toolchain.tables`.
 """
 
 from array import array

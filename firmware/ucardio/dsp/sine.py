@@ -1,6 +1,6 @@
 """Half a turn of a sine in 512 steps, times 2**14.
 
-Written by `python -m ucardio_host.tables`.
+Written by `python -m ucardio_host.toolchain.tables`.
 """
 
 from array import array

@@ -18,7 +18,7 @@ def bench_loop(
     as_json: JsonOption = False,
 ) -> None:
     """Measure the whole live loop on an emulated Pico, with sensor models on its buses."""
-    from ucardio_host.configuration import configure
+    from ucardio_host.device.configuration import configure
     from ucardio_host.rig.bench import measure
     from ucardio_host.simulation import everything_at_once
 

@@ -17,8 +17,8 @@ def build(
     out: Annotated[Path | None, typer.Option(help="The folder; by default build/BOARD.")] = None,
 ) -> None:
     """Compile the firmware into a folder that can be copied to a board."""
-    from ucardio_host import installer
-    from ucardio_host.boards import load_board
+    from ucardio_host.device import installer
+    from ucardio_host.device.boards import load_board
 
     out = out or Path("build", load_board(board)["name"])
     folder = installer.Folder(out)

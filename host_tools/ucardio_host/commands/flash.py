@@ -15,7 +15,7 @@ def flash(
     settings: SettingsOption = None,
 ) -> None:
     """Put the firmware on a board that runs MicroPython, and start it."""
-    from ucardio_host import flasher, installer
+    from ucardio_host.device import flasher, installer
 
     with Progress(
         console=Console(stderr=True), transient=True, disable=not sys.stderr.isatty()

@@ -56,7 +56,7 @@ def _live(ports: list[str], out: Path, seconds: float | None, listen: bool) -> l
 
 
 def _pull(ports: list[str], out: Path, erase: bool) -> list[str]:
-    from ucardio_host.link import pull
+    from ucardio_host.device import pull
 
     for port in ports:
         for log, is_new in pull.pull(port, out, erase):
@@ -67,7 +67,8 @@ def _pull(ports: list[str], out: Path, erase: bool) -> list[str]:
 
 
 def _convert(logs: list[Path], out: Path) -> list[str]:
-    from ucardio_host.link import pull, session
+    from ucardio_host.device import pull
+    from ucardio_host.link import session
 
     faults = []
     for log in logs:

@@ -12,10 +12,10 @@ from mpremote.transport import TransportError
 from mpremote.transport_serial import SerialTransport
 from serial import SerialException
 
-from ucardio_host import compiler
 from ucardio_host.common.errors import FirmwareError, UserError
 from ucardio_host.common.paths import DEVICE_SOURCES
 from ucardio_host.engines.micropython import MicroPython, OnLine
+from ucardio_host.toolchain import compiler
 
 _SILENCE_LIMIT_S = 600
 

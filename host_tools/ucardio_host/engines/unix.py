@@ -6,10 +6,10 @@ import sys
 from functools import cache
 from pathlib import Path
 
-from ucardio_host import compiler
 from ucardio_host.common.errors import UserError
 from ucardio_host.common.paths import DEVICE_SOURCES
 from ucardio_host.engines.micropython import MicroPython, OnLine, run_process
+from ucardio_host.toolchain import compiler
 
 
 def find_command() -> tuple[str, ...] | None:

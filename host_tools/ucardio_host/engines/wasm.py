@@ -4,10 +4,10 @@ import subprocess
 import sys
 from pathlib import Path
 
-from ucardio_host import compiler
 from ucardio_host.common.errors import UserError
 from ucardio_host.common.paths import DEVICE_SOURCES
 from ucardio_host.engines.micropython import MicroPython, OnLine, run_process
+from ucardio_host.toolchain import compiler
 
 _PACKAGE = "@micropython/micropython-webassembly-pyscript"
 _VERSION = "1.29.0-6"

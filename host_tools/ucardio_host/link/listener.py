@@ -8,8 +8,8 @@ from typing import Any
 
 import serial
 
-from ucardio_host import ports
 from ucardio_host.common.errors import UserError
+from ucardio_host.link import ports
 from ucardio_host.link.frames import NEW_RUN
 from ucardio_host.link.recorder import Recorder
 

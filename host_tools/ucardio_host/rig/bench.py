@@ -4,13 +4,13 @@ import json
 import re
 from typing import Any
 
-from ucardio_host import installer
 from ucardio_host.common.errors import FirmwareError
-from ucardio_host.configuration import SETTINGS_FILE, Configuration
+from ucardio_host.device import installer
+from ucardio_host.device.configuration import SETTINGS_FILE, Configuration
+from ucardio_host.device.remote import Device
 from ucardio_host.engines.port import connect, talking_to
 from ucardio_host.link.receiver import Receiver
 from ucardio_host.link.takes import Opening, Take
-from ucardio_host.remote import Device
 from ucardio_host.rig import MARKER_PIN, running_rig
 from ucardio_host.simulation import Scenario, healthy_patients
 from ucardio_ref.events import BEAT

@@ -1,6 +1,6 @@
 """The named shapes of the alternans window."""
 
-from ucardio_host.tables import Table
+from ucardio_host.toolchain.tables import Table
 from ucardio_ref.dsp.pulses import PULSES
 
 TABLE = Table(

@@ -8,11 +8,12 @@ from typing import Any
 
 from mpremote.transport import TransportExecError
 
-from ucardio_host import compiler, ports
 from ucardio_host.common.errors import UserError
-from ucardio_host.configuration import SETTINGS_FILE
+from ucardio_host.device.configuration import SETTINGS_FILE
+from ucardio_host.device.installer import sha256
 from ucardio_host.engines.port import connect, talking_to
-from ucardio_host.installer import sha256
+from ucardio_host.link import ports
+from ucardio_host.toolchain import compiler
 
 _CHUNK_BYTES = 1024
 _NAMES_A_CALL = 16

@@ -1,6 +1,6 @@
 """The firmware's constant tables. Each module here defines one file of them, as `TABLE`.
 
-`python -m ucardio_host.tables` writes them all.
+`python -m ucardio_host.toolchain.tables` writes them all.
 """
 
 import textwrap
@@ -24,7 +24,12 @@ class Table:
 
     def source(self) -> str:
         """The values are lists, as a tuple would stay in a board's heap beside its array."""
-        lines = [f'"""{self.about}', "", "Written by `python -m ucardio_host.tables`.", '"""']
+        lines = [
+            f'"""{self.about}',
+            "",
+            "Written by `python -m ucardio_host.toolchain.tables`.",
+            '"""',
+        ]
         lines += ["", "from array import array"]
         for name, (typecode, values) in self.arrays().items():
             rows = textwrap.wrap(" ".join(f"{value}," for value in values), 96)

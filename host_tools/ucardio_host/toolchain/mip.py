@@ -1,10 +1,10 @@
-"""`python -m ucardio_host.mip` writes package.json, from which mip installs the library."""
+"""`python -m ucardio_host.toolchain.mip` writes package.json, by which mip installs the library."""
 
 import json
 from importlib.metadata import version
 
-from ucardio_host import compiler
 from ucardio_host.common.paths import DEVICE_SOURCES
+from ucardio_host.toolchain import compiler
 
 PATH = DEVICE_SOURCES / "package.json"
 

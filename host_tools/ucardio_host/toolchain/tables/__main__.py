@@ -1,4 +1,4 @@
-from ucardio_host.tables import tables
+from ucardio_host.toolchain.tables import tables
 
 if __name__ == "__main__":
     for table in tables():

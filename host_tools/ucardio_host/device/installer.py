@@ -12,10 +12,10 @@ from itertools import count
 from pathlib import Path
 from typing import Protocol
 
-from ucardio_host import compiler
 from ucardio_host.common.errors import UserError
 from ucardio_host.common.paths import DEVICE_SOURCES
-from ucardio_host.configuration import SETTINGS_FILE, Configuration, configure
+from ucardio_host.device.configuration import SETTINGS_FILE, Configuration, configure
+from ucardio_host.toolchain import compiler
 
 MAIN_FILE = "main.py"
 MANIFEST = "lib/ucardio/installed.json"

@@ -11,9 +11,9 @@ from pathlib import Path
 
 import mpy_cross
 
-from ucardio_host import slimming
 from ucardio_host.common.errors import UserError
 from ucardio_host.common.paths import DEVICE_SOURCES, cache
+from ucardio_host.toolchain import slimming
 
 PORTABLE = "portable"
 MPY_VERSION = (6, 3)

@@ -3,11 +3,12 @@
 from collections.abc import Callable
 from pathlib import Path
 
-from ucardio_host import compiler, installer
-from ucardio_host.boards import Board, load_board
 from ucardio_host.common.errors import UserError
-from ucardio_host.configuration import configure
-from ucardio_host.remote import Device, stopped
+from ucardio_host.device import installer
+from ucardio_host.device.boards import Board, load_board
+from ucardio_host.device.configuration import configure
+from ucardio_host.device.remote import Device, stopped
+from ucardio_host.toolchain import compiler
 
 OLDEST_VERSION = (1, 26)  # before it, assigning to a slice allocates
 

@@ -5,10 +5,10 @@ from itertools import count
 from pathlib import Path
 
 from ucardio_host.common.errors import UserError
-from ucardio_host.installer import sha256
+from ucardio_host.device.installer import sha256
+from ucardio_host.device.remote import stopped
 from ucardio_host.link.record_writer import word
 from ucardio_host.link.recorder import Recorder
-from ucardio_host.remote import stopped
 
 SUFFIX = ".ucl"
 _CHUNK_BYTES = 1 << 20

@@ -1,6 +1,6 @@
 """The sine of the FFT and of projections."""
 
-from ucardio_host.tables import Table
+from ucardio_host.toolchain.tables import Table
 from ucardio_ref.dsp.sine import SINE_Q14, STEPS
 
 TABLE = Table(
