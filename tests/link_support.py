@@ -12,7 +12,7 @@ from ucardio_host import analysis, readers
 from ucardio_host.engines import Job, Reference
 from ucardio_host.engines.base import by_family
 from ucardio_host.link.recorder import Recorder
-from ucardio_host.patient import ecg, rhythm
+from ucardio_host.simulation.patient import ecg, rhythm
 from ucardio_ref.source import Source, Stretch
 
 RATE_HZ = 250

@@ -12,9 +12,9 @@ from ucardio_host.engines import Job, Reference
 from ucardio_host.evaluations import Trial, alternans_ranking
 from ucardio_host.evaluations import alternans as holter
 from ucardio_host.evaluations.beats import load
-from ucardio_host.patient import alternans, ecg, rhythm
 from ucardio_host.signals import signals
 from ucardio_host.signals.ecg import ecg_input
+from ucardio_host.simulation.patient import alternans, ecg, rhythm
 from ucardio_ref.detectors import alternans_spectrum as spectrum
 from ucardio_ref.dsp import emd
 

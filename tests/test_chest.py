@@ -11,11 +11,11 @@ from ucardio_host import analysis
 from ucardio_host.common.errors import UserError
 from ucardio_host.evaluations import Trial, beat_times
 from ucardio_host.evaluations.chest import EVALUATION, load, score_beats
-from ucardio_host.patient import chest, ecg, rhythm
 from ucardio_host.scoring import match
 from ucardio_host.signals.chest import chest_input, micro_g_a_count, timed_by_ecg
 from ucardio_host.signals.ecg import ecg_input
 from ucardio_host.signals.recording import Channel, Recording
+from ucardio_host.simulation.patient import chest, ecg, rhythm
 
 TRUTH = rhythm.fibrillating(30)
 STEADY = rhythm.normal(60)

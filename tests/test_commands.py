@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from support import assert_refused
-from ucardio_host.patient import ecg, rhythm
+from ucardio_host.simulation.patient import ecg, rhythm
 
 HRV_KEYS = {"heart_rate_bpm", "sdnn_ms", "rmssd_ms", "sdsd_ms", "nn50", "pnn50", "nn20", "pnn20"}
 TRUTH = rhythm.normal(20)

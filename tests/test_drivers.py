@@ -9,9 +9,10 @@ import pytest
 
 from live import beats_s, gaps_s, physical, play
 from ucardio_host.common.paths import DEVICE_SOURCES
-from ucardio_host.patient import rhythm
 from ucardio_host.scoring import match
-from ucardio_host.simulation import Patient, sensing
+from ucardio_host.simulation.patient import rhythm
+from ucardio_host.simulation.presets import sensing
+from ucardio_host.simulation.scenario import Patient
 
 SIGNALS = {
     "max30003": "ecg", "ads1292r": "ecg", "adc": "ecg", "lsm6dsox": "chest", "lsm6ds3trc": "chest",

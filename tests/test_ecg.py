@@ -5,9 +5,9 @@ from hypothesis import given, settings
 from support import analyze, assert_conforms, block_sizes, hostile_sources
 from ucardio_host.evaluations import Trial, beat_times
 from ucardio_host.evaluations.beats import EVALUATION, load
-from ucardio_host.patient import ecg, rhythm
 from ucardio_host.scoring import match
 from ucardio_host.signals.ecg import ecg_input
+from ucardio_host.simulation.patient import ecg, rhythm
 
 TRUTH = rhythm.ectopic(40)
 MITDB = "101 106 108 109 112 114 115 116 118 119 122 124 201 203 205 207 208 209 215 220 223 230"

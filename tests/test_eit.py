@@ -9,9 +9,9 @@ from ucardio_host.common.errors import UserError
 from ucardio_host.evaluations import Trial
 from ucardio_host.evaluations.heart_lung import EVALUATION
 from ucardio_host.figures.heart_lung import FIGURES
-from ucardio_host.patient.thorax import thorax
 from ucardio_host.signals import signals
 from ucardio_host.signals.eit import eit_input
+from ucardio_host.simulation.patient.thorax import thorax
 
 CHEST = thorax()
 

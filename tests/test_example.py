@@ -3,7 +3,7 @@ import re
 import pytest
 
 from ucardio_host.common.paths import DEVICE_SOURCES
-from ucardio_host.patient import ecg, rhythm
+from ucardio_host.simulation.patient import ecg, rhythm
 
 EXAMPLE = (DEVICE_SOURCES / "examples/heart_rate.py").read_text()
 

@@ -7,9 +7,9 @@ from hypothesis import given, settings
 
 from support import analyze, assert_conforms, assert_refused, block_sizes, hostile_sources
 from ucardio_host.evaluations import Trial, choose
-from ucardio_host.patient import ecg, rhythm
 from ucardio_host.signals.ecg import ecg_input
 from ucardio_host.signals.rr import rr_input
+from ucardio_host.simulation.patient import ecg, rhythm
 from ucardio_ref.detectors import fibrillation
 from ucardio_ref.detectors.beats import Found, Lost, report
 from ucardio_ref.detectors.fibrillation import AMPLITUDE_RULE, RHYTHM, AmplitudeRule, Rhythm

@@ -12,10 +12,10 @@ from ucardio_host.common.errors import UserError
 from ucardio_host.engines import Job, Reference, Wasm
 from ucardio_host.evaluations import Trial
 from ucardio_host.evaluations.heart_lung import pulse_pairs, summary_of
-from ucardio_host.patient import pulse, rhythm
 from ucardio_host.signals import signals
 from ucardio_host.signals.pulse import pulse_input
 from ucardio_host.signals.recording import Channel
+from ucardio_host.simulation.patient import pulse, rhythm
 from ucardio_ref.dsp.fft import fft
 from ucardio_ref.dsp.lines import TURN, hann_q14, project, refine
 

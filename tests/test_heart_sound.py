@@ -11,10 +11,10 @@ from support import analyze, assert_conforms, assert_refused, block_sizes, hosti
 from ucardio_host import analysis, readers
 from ucardio_host.evaluations import Trial, beat_times
 from ucardio_host.evaluations.heart_sound import EVALUATION
-from ucardio_host.patient import rhythm, sound
 from ucardio_host.scoring import match
 from ucardio_host.signals.heart_sound import sound_input
 from ucardio_host.signals.recording import Input
+from ucardio_host.simulation.patient import rhythm, sound
 from ucardio_ref.detectors import heart_sound_envelope as stages
 
 STEADY = rhythm.normal(30)

@@ -3,8 +3,8 @@ import pytest
 from hypothesis import given, settings
 
 from support import analyze, assert_conforms, block_sizes, hostile_sources
-from ucardio_host.patient import rhythm
 from ucardio_host.signals.rr import rr_input
+from ucardio_host.simulation.patient import rhythm
 
 
 def by_formula(intervals):

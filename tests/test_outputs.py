@@ -7,7 +7,7 @@ import pytest
 import wfdb
 
 from support import assert_refused
-from ucardio_host.patient import ecg, rhythm
+from ucardio_host.simulation.patient import ecg, rhythm
 
 TRUTH = rhythm.ectopic(30)
 

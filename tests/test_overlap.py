@@ -14,11 +14,11 @@ from ucardio_host.engines import Reference
 from ucardio_host.evaluations import Trial, choose
 from ucardio_host.evaluations.overlap import direct_count
 from ucardio_host.methods.overlap import METHOD
-from ucardio_host.patient import ecg, rhythm
-from ucardio_host.patient.scattered import scattered
 from ucardio_host.signals import signals
 from ucardio_host.signals.ecg import ecg_input
 from ucardio_host.signals.rr import rr_input
+from ucardio_host.simulation.patient import ecg, rhythm
+from ucardio_host.simulation.patient.scattered import scattered
 from ucardio_ref.detectors.overlap import OVERLAP_FINAL, Count
 
 DAY = rhythm.normal(20_000).intervals_ms.round().astype(int)

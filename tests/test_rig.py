@@ -14,7 +14,8 @@ from ucardio_host.device.configuration import configure
 from ucardio_host.engines.emulator import running_pico
 from ucardio_host.engines.port import Port
 from ucardio_host.readers.own_record import take_of
-from ucardio_host.simulation import Scenario, healthy_patients
+from ucardio_host.simulation.presets import healthy_patients
+from ucardio_host.simulation.scenario import Scenario
 
 pytestmark = pytest.mark.timeout(7200)  # rp2040py runs at a fiftieth of a Pico's speed
 
@@ -32,7 +33,7 @@ pytestmark = pytest.mark.timeout(7200)  # rp2040py runs at a fiftieth of a Pico'
 def test_a_flashed_pico_records_the_references_own_beats(
     pico_image, ucardio, tmp_path, part, options, seconds
 ):
-    from ucardio_host.rig import running_rig
+    from ucardio_host.simulation.rig import running_rig
 
     configuration = configure("pico", {"sensors": {part: options}})
     with running_rig(Scenario(configuration, healthy_patients(configuration, 120))) as rig:

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from ucardio_host.common.paths import DEVICE_SOURCES
-from ucardio_host.patient import ecg, rhythm
+from ucardio_host.simulation.patient import ecg, rhythm
 
 
 @pytest.fixture(scope="module")

@@ -11,11 +11,11 @@ from ucardio_host import analysis, readers
 from ucardio_host.engines import Engine, Unix, Wasm
 from ucardio_host.evaluations import beat_times
 from ucardio_host.methods import Result
-from ucardio_host.patient import alternans, chest, ecg, pulse, rhythm, sound, thorax
 from ucardio_host.scoring import match
 from ucardio_host.signals import Signal
 from ucardio_host.signals.recording import Channel, Floats, Input, Recording
-from ucardio_host.simulation import simulate
+from ucardio_host.simulation.patient import alternans, chest, ecg, pulse, rhythm, sound, thorax
+from ucardio_host.simulation.simulator import simulate
 
 
 @dataclass(frozen=True)

@@ -19,8 +19,8 @@ def bench_loop(
 ) -> None:
     """Measure the whole live loop on an emulated Pico, with sensor models on its buses."""
     from ucardio_host.device.configuration import configure
-    from ucardio_host.rig.bench import measure
-    from ucardio_host.simulation import everything_at_once
+    from ucardio_host.simulation.presets import everything_at_once
+    from ucardio_host.simulation.rig.bench import measure
 
     if settings and everything:
         raise UserError("--everything has settings of its own: give it or --settings, not both")

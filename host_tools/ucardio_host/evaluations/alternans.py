@@ -10,9 +10,9 @@ from ucardio_host.common.errors import UserError
 from ucardio_host.evaluations import Evaluation, Scores, Trial, beat_times
 from ucardio_host.evaluations.beats import annotated_headers, load
 from ucardio_host.methods import Result
-from ucardio_host.patient import alternans
 from ucardio_host.signals.ecg import ecg_input
 from ucardio_host.signals.recording import Floats
+from ucardio_host.simulation.patient import alternans
 
 ADDED_UV = (0, 20, 50, 100)
 _MITDB_IN_SINUS_RHYTHM = {"101", "112", "115", "122", "205", "209", "220", "230"}

@@ -7,9 +7,9 @@ from statistics import median
 import numpy as np
 
 from ucardio_host.methods import Case, Findings, Lines, Method, Result, reason_name, scaled
-from ucardio_host.patient import alternans, ecg, rhythm
 from ucardio_host.signals.ecg import ecg_input
 from ucardio_host.signals.recording import Input
+from ucardio_host.simulation.patient import alternans, ecg, rhythm
 from ucardio_ref.detectors.alternans_block import BLOCK, MODES, WAVEFORM, Block, threshold_centi
 from ucardio_ref.detectors.alternans_spectrum import FIRST_MS, STEP_MS
 from ucardio_ref.events import UNKNOWN, Event

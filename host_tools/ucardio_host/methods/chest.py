@@ -6,10 +6,10 @@ import numpy as np
 
 from ucardio_host.beats import describe_beats, summarise_beats
 from ucardio_host.methods import Case, Findings, Method, Result
-from ucardio_host.patient import chest, ecg, rhythm
 from ucardio_host.signals.chest import chest_input, micro_g_a_count, timed_by_ecg
 from ucardio_host.signals.ecg import ecg_input
 from ucardio_host.signals.recording import Input
+from ucardio_host.simulation.patient import chest, ecg, rhythm
 from ucardio_ref.events import beats_in
 
 

@@ -9,8 +9,8 @@ import numpy as np
 from ucardio_host.beats import describe_beats, summarise_beats
 from ucardio_host.engines import Engine, Job
 from ucardio_host.methods import Case, Method, Peer
-from ucardio_host.patient import ecg, rhythm
 from ucardio_host.signals.ecg import ecg_input
+from ucardio_host.simulation.patient import ecg, rhythm
 from ucardio_ref.source import Source, Stretch
 
 _BASELINE_FRAMES = 720

@@ -6,8 +6,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from ucardio_host.methods import Case, Findings, Lines, Method, Result, reason_name
-from ucardio_host.patient import chest, ecg, rhythm
 from ucardio_host.signals.rr import rr_input
+from ucardio_host.simulation.patient import chest, ecg, rhythm
 from ucardio_ref.detectors.fibrillation import (
     AMPLITUDE_RULE,
     LONGEST_BREAK_MS,

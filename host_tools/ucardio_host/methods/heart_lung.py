@@ -17,9 +17,9 @@ from ucardio_host.methods import (
     scaled,
     shown,
 )
-from ucardio_host.patient import pulse, rhythm
 from ucardio_host.signals.pulse import pulse_input
 from ucardio_host.signals.recording import Floats
+from ucardio_host.simulation.patient import pulse, rhythm
 from ucardio_ref.detectors.heart_lung import HEART_LUNG, Caution, Reading
 from ucardio_ref.events import Event, Reason
 

@@ -8,8 +8,8 @@ import numpy as np
 
 from ucardio_host.beats import describe_beats, summarise_beats
 from ucardio_host.methods import Case, Findings, Lines, Method, Result, reason_name
-from ucardio_host.patient import rhythm, sound
 from ucardio_host.signals.heart_sound import sound_input
+from ucardio_host.simulation.patient import rhythm, sound
 from ucardio_ref.detectors.heart_sound import SOUND_CYCLE, SOUND_LEVEL, CycleTimes, Level
 
 _ADVICE = {

@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 
 from ucardio_host.methods import Case, Findings, Lines, Method, Result, scaled, shown
-from ucardio_host.patient import ecg, rhythm
 from ucardio_host.signals.rr import rr_input
+from ucardio_host.simulation.patient import ecg, rhythm
 from ucardio_ref.detectors.hrv import HRV_TOTAL, HRV_WINDOW, Measures
 from ucardio_ref.events import Event
 

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 from ucardio_host.beats import describe_beats, summarise_beats
 from ucardio_host.methods import Case, Method
-from ucardio_host.patient import rhythm
 from ucardio_host.signals.rr import rr_input
+from ucardio_host.simulation.patient import rhythm
 
 
 def _cases() -> Iterator[Case]:

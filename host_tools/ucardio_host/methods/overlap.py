@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from ucardio_host.methods import Case, Findings, Lines, Method, Result, reason_name, scaled
-from ucardio_host.patient import rhythm
-from ucardio_host.patient.scattered import scattered
 from ucardio_host.settings import defaults
 from ucardio_host.signals.rr import rr_input
+from ucardio_host.simulation.patient import rhythm
+from ucardio_host.simulation.patient.scattered import scattered
 from ucardio_ref.detectors.overlap import OVERLAP_FINAL, OVERLAP_RUNNING, SETTLED_INTERVALS, Count
 from ucardio_ref.events import UNKNOWN, Event, Reason
 

@@ -4,8 +4,8 @@ from typing import Literal
 
 import numpy as np
 
-from ucardio_host.patient.rhythm import Rhythm
 from ucardio_host.signals.recording import Floats
+from ucardio_host.simulation.patient.rhythm import Rhythm
 
 # Gaussian waves of a beat: delay and width in beats of one second, and height
 _WAVES = {

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ucardio_host.patient.rhythm import Rhythm
 from ucardio_host.signals.recording import Floats
+from ucardio_host.simulation.patient.rhythm import Rhythm
 from ucardio_ref.source import Source, Stretch
 
 FIRST_SOUND_DELAY_S = 0.05  # from the R peak to the middle of the first sound

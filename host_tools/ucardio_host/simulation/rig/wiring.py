@@ -1,4 +1,4 @@
-"""`python -m ucardio_host.rig.wiring FOLDER ...` is rp2040py with a scenario's parts attached.
+"""`python -m ucardio_host.simulation.rig.wiring FOLDER ...` is rp2040py with a scenario's parts.
 
 Each byte takes its true time on the bus, so waiting for a bus counts as CPU time.
 """
@@ -184,7 +184,7 @@ def _wire(chip: Any, folder: Path, marker_pin: int, marks: Path) -> None:
 
 
 def main() -> None:
-    from ucardio_host.rig import MARKER_PIN, MARKS_FILE, REJECTIONS_FILE
+    from ucardio_host.simulation.rig import MARKER_PIN, MARKS_FILE, REJECTIONS_FILE
 
     folder = Path(sys.argv.pop(1))
     sys.path.insert(0, str(DEVICE_SOURCES))

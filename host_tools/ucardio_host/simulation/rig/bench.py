@@ -11,8 +11,9 @@ from ucardio_host.device.remote import Device
 from ucardio_host.engines.port import connect, talking_to
 from ucardio_host.link.receiver import Receiver
 from ucardio_host.link.takes import Opening, Take
-from ucardio_host.rig import MARKER_PIN, running_rig
-from ucardio_host.simulation import Scenario, healthy_patients
+from ucardio_host.simulation.presets import healthy_patients
+from ucardio_host.simulation.rig import MARKER_PIN, running_rig
+from ucardio_host.simulation.scenario import Scenario
 from ucardio_ref.events import BEAT
 
 _SILENCE_LIMIT_S = 300

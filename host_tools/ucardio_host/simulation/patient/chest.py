@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ucardio_host.patient.rhythm import Rhythm
 from ucardio_host.signals.chest import chest_input
 from ucardio_host.signals.recording import Floats
+from ucardio_host.simulation.patient.rhythm import Rhythm
 from ucardio_ref.source import Source
 
 OPENING_S = 0.07  # from the R peak to the opening of the aortic valve
