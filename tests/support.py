@@ -6,8 +6,8 @@ import numpy as np
 from hypothesis import strategies as st
 
 from ucardio_host import analysis
-from ucardio_host.conform import BLOCKS, first_difference
-from ucardio_host.methods import Case
+from ucardio_host.analysis.conformance.compare import BLOCKS, first_difference
+from ucardio_host.analysis.method import Case
 from ucardio_host.signals import signals
 from ucardio_ref.events import TIME_WRAP_MS, Reason
 from ucardio_ref.source import Source, Stretch

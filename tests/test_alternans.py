@@ -7,11 +7,12 @@ from hypothesis import strategies as st
 
 from support import analyze, assert_conforms, block_sizes, hostile_sources
 from ucardio_host import analysis
+from ucardio_host.analysis.evaluation import Trial
 from ucardio_host.common.errors import UserError
 from ucardio_host.engines import Job, Reference
-from ucardio_host.evaluations import Trial, alternans_ranking
-from ucardio_host.evaluations import alternans as holter
-from ucardio_host.evaluations.beats import load
+from ucardio_host.methods.alternans import evaluation as holter
+from ucardio_host.methods.alternans import evaluation_ranking as alternans_ranking
+from ucardio_host.methods.ecg.evaluation import load
 from ucardio_host.signals import signals
 from ucardio_host.signals.ecg import ecg_input
 from ucardio_host.simulation.patient import alternans, ecg, rhythm
@@ -332,7 +333,7 @@ def test_full_scale_alternans_stays_within_31_bits(wasm, scatter):
 
 @pytest.mark.parametrize(("added_uv", "plots"), [(0, 1), (50, 2)])
 def test_the_report_shows_the_st_t_only_where_there_is_alternans(engine, added_uv, plots):
-    from ucardio_host.figures.alternans import FIGURES
+    from ucardio_host.methods.alternans.figure import FIGURES
 
     prepared = ecg_input(patient(added_uv=added_uv), RATE_HZ)
     findings = analysis.detect(engine, signals()["ecg"], prepared, only=["alternans"])

@@ -8,10 +8,10 @@ from scipy.spatial.transform import Rotation
 
 from support import analyze, assert_conforms, assert_refused, block_sizes, hostile_sources
 from ucardio_host import analysis
+from ucardio_host.analysis.evaluation import Trial, beat_times
+from ucardio_host.analysis.scoring import match
 from ucardio_host.common.errors import UserError
-from ucardio_host.evaluations import Trial, beat_times
-from ucardio_host.evaluations.chest import EVALUATION, load, score_beats
-from ucardio_host.scoring import match
+from ucardio_host.methods.chest.evaluation import EVALUATION, load, score_beats
 from ucardio_host.signals.chest import chest_input, micro_g_a_count, timed_by_ecg
 from ucardio_host.signals.ecg import ecg_input
 from ucardio_host.signals.recording import Channel, Recording

@@ -71,8 +71,8 @@ def test_bench_reports_a_detector_beside_its_peers(ucardio, unix):
 
 
 def test_the_baseline_is_a_working_detector(engine):
+    from ucardio_host.analysis.scoring import match
     from ucardio_host.engines import Job
-    from ucardio_host.scoring import match
 
     run = engine.run(Job(ecg.source(TRUTH, 360), {"pan_tompkins": {}}, locked=False))
     assert match(TRUTH.times_s, np.array([event.time_ms / 1000 for event in run.events])).f1 > 0.9

@@ -2,8 +2,8 @@ import shutil
 
 import pytest
 
+from ucardio_host.analysis.conformance.compare import built_in_cases, first_difference
 from ucardio_host.common.paths import DEVICE_SOURCES
-from ucardio_host.conform import built_in_cases, first_difference
 from ucardio_host.toolchain.compiler import library
 
 CASES = {case.name: case for case in built_in_cases()}

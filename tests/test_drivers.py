@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 from live import beats_s, gaps_s, physical, play
+from ucardio_host.analysis.scoring import match
 from ucardio_host.common.paths import DEVICE_SOURCES
-from ucardio_host.scoring import match
 from ucardio_host.simulation.patient import rhythm
 from ucardio_host.simulation.presets import sensing
 from ucardio_host.simulation.scenario import Patient

@@ -3,9 +3,9 @@ import pytest
 from hypothesis import given, settings
 
 from support import analyze, assert_conforms, block_sizes, hostile_sources
-from ucardio_host.evaluations import Trial, beat_times
-from ucardio_host.evaluations.beats import EVALUATION, load
-from ucardio_host.scoring import match
+from ucardio_host.analysis.evaluation import Trial, beat_times
+from ucardio_host.analysis.scoring import match
+from ucardio_host.methods.ecg.evaluation import EVALUATION, load
 from ucardio_host.signals.ecg import ecg_input
 from ucardio_host.simulation.patient import ecg, rhythm
 

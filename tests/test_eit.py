@@ -5,10 +5,10 @@ import pytest
 
 from support import analyze, assert_refused
 from ucardio_host import analysis
+from ucardio_host.analysis.evaluation import Trial
 from ucardio_host.common.errors import UserError
-from ucardio_host.evaluations import Trial
-from ucardio_host.evaluations.heart_lung import EVALUATION
-from ucardio_host.figures.heart_lung import FIGURES
+from ucardio_host.methods.heart_lung.evaluation import EVALUATION
+from ucardio_host.methods.heart_lung.figure import FIGURES
 from ucardio_host.signals import signals
 from ucardio_host.signals.eit import eit_input
 from ucardio_host.simulation.patient.thorax import thorax

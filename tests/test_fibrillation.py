@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given, settings
 
 from support import analyze, assert_conforms, assert_refused, block_sizes, hostile_sources
-from ucardio_host.evaluations import Trial, choose
+from ucardio_host.analysis.evaluation import Trial, choose
 from ucardio_host.signals.ecg import ecg_input
 from ucardio_host.signals.rr import rr_input
 from ucardio_host.simulation.patient import ecg, rhythm

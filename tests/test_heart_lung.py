@@ -7,11 +7,11 @@ from hypothesis import strategies as st
 
 from support import analyze, assert_conforms, block_sizes, hostile_sources
 from ucardio_host import readers
+from ucardio_host.analysis.evaluation import Trial
 from ucardio_host.commands.calibrate import calibrate
 from ucardio_host.common.errors import UserError
 from ucardio_host.engines import Job, Reference, Wasm
-from ucardio_host.evaluations import Trial
-from ucardio_host.evaluations.heart_lung import pulse_pairs, summary_of
+from ucardio_host.methods.heart_lung.evaluation import pulse_pairs, summary_of
 from ucardio_host.signals import signals
 from ucardio_host.signals.pulse import pulse_input
 from ucardio_host.signals.recording import Channel

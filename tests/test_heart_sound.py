@@ -9,9 +9,9 @@ from scipy import signal
 
 from support import analyze, assert_conforms, assert_refused, block_sizes, hostile_sources
 from ucardio_host import analysis, readers
-from ucardio_host.evaluations import Trial, beat_times
-from ucardio_host.evaluations.heart_sound import EVALUATION
-from ucardio_host.scoring import match
+from ucardio_host.analysis.evaluation import Trial, beat_times
+from ucardio_host.analysis.scoring import match
+from ucardio_host.methods.heart_sound.evaluation import EVALUATION
 from ucardio_host.signals.heart_sound import sound_input
 from ucardio_host.signals.recording import Input
 from ucardio_host.simulation.patient import rhythm, sound

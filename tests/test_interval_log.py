@@ -7,7 +7,7 @@ from littlefs import LittleFS, UserContext
 
 from link_support import play
 from ucardio_host.common.errors import FirmwareError
-from ucardio_host.evaluations.overlap import direct_count
+from ucardio_host.methods.overlap.evaluation import direct_count
 
 PRELUDE = """
         from ucardio.detectors.interval_store import IntervalStore

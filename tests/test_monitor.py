@@ -9,13 +9,13 @@ import wfdb
 
 from live import assert_replays, beats_s, gaps_s, play
 from ucardio_host import simulation
+from ucardio_host.analysis.method import methods
+from ucardio_host.analysis.scoring import match
 from ucardio_host.common.errors import FirmwareError, UserError
 from ucardio_host.device.configuration import configure, rules
 from ucardio_host.engines import Reference
-from ucardio_host.methods import methods
 from ucardio_host.readers.own_log import takes_in
 from ucardio_host.readers.own_record import take_of
-from ucardio_host.scoring import match
 from ucardio_host.simulation.patient import ecg, rhythm
 from ucardio_host.simulation.presets import USUAL_PARTS, sensing
 from ucardio_host.simulation.scenario import Patient, Scenario

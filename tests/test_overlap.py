@@ -9,11 +9,11 @@ from hypothesis import strategies as st
 
 from support import assert_conforms, block_sizes, hostile_sources
 from ucardio_host import analysis
+from ucardio_host.analysis.evaluation import Trial, choose
 from ucardio_host.common.errors import UserError
 from ucardio_host.engines import Reference
-from ucardio_host.evaluations import Trial, choose
-from ucardio_host.evaluations.overlap import direct_count
 from ucardio_host.methods.overlap import METHOD
+from ucardio_host.methods.overlap.evaluation import direct_count
 from ucardio_host.signals import signals
 from ucardio_host.signals.ecg import ecg_input
 from ucardio_host.signals.rr import rr_input

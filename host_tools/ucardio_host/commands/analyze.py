@@ -8,7 +8,9 @@ from rich.console import Console
 from rich.markup import escape
 from rich.progress import Progress
 
-from ucardio_host import analysis, export, readers, report
+from ucardio_host import analysis, readers
+from ucardio_host.analysis import export, report
+from ucardio_host.analysis.method import Findings
 from ucardio_host.commands import (
     ChannelOption,
     EngineOption,
@@ -22,7 +24,6 @@ from ucardio_host.commands import (
 )
 from ucardio_host.common.errors import UserError
 from ucardio_host.engines import Engine, open_engine
-from ucardio_host.methods import Findings
 
 
 def analyze(

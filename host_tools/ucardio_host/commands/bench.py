@@ -5,7 +5,9 @@ from typing import Annotated
 import typer
 
 from ucardio_host import analysis, readers
-from ucardio_host.bench import is_slow, measure
+from ucardio_host.analysis.bench import is_slow, measure
+from ucardio_host.analysis.method import methods
+from ucardio_host.analysis.settings import assign, plan
 from ucardio_host.commands import (
     EngineOption,
     JsonOption,
@@ -16,8 +18,6 @@ from ucardio_host.commands import (
 )
 from ucardio_host.common.errors import UserError
 from ucardio_host.engines import open_engine
-from ucardio_host.methods import methods
-from ucardio_host.settings import assign, plan
 
 
 def bench(

@@ -4,9 +4,10 @@ from typing import Annotated
 
 import typer
 
-from ucardio_host import calibration, readers
+from ucardio_host import readers
 from ucardio_host.commands import JsonOption, print_json, print_lines
 from ucardio_host.common.errors import UserError
+from ucardio_host.methods.heart_lung import calibration
 from ucardio_host.signals import named
 from ucardio_host.signals.recording import Channel, Floats
 from ucardio_ref.detectors.heart_lung import PREDICTORS

@@ -5,12 +5,12 @@ from typing import Annotated
 import typer
 
 from ucardio_host import analysis, readers
+from ucardio_host.analysis.conformance.compare import built_in_cases, first_difference
+from ucardio_host.analysis.method import Case
+from ucardio_host.analysis.settings import plan
 from ucardio_host.commands import ChannelOption, EngineOption, RateOption, SetOption, SignalOption
 from ucardio_host.common.errors import UserError
-from ucardio_host.conform import built_in_cases, first_difference
 from ucardio_host.engines import open_engine
-from ucardio_host.methods import Case
-from ucardio_host.settings import plan
 
 
 def conform(

@@ -4,11 +4,12 @@ from typing import Annotated
 
 import typer
 
-from ucardio_host import analysis, export, report
+from ucardio_host import analysis
+from ucardio_host.analysis import export, report
+from ucardio_host.analysis.scenes import scenes
 from ucardio_host.commands import EngineOption, print_lines
 from ucardio_host.common.errors import UserError
 from ucardio_host.engines import open_engine
-from ucardio_host.scenes import scenes
 
 
 def demo(

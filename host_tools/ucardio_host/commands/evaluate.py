@@ -4,6 +4,7 @@ from typing import Annotated
 
 import typer
 
+from ucardio_host.analysis.evaluation import Trial, choose
 from ucardio_host.commands import (
     EngineOption,
     JsonOption,
@@ -14,7 +15,6 @@ from ucardio_host.commands import (
 )
 from ucardio_host.common.errors import UserError
 from ucardio_host.engines import open_engine
-from ucardio_host.evaluations import Trial, choose
 
 
 def evaluate(

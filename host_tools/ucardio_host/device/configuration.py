@@ -11,11 +11,11 @@ from typing import Any
 
 import numpy as np
 
+from ucardio_host.analysis.method import methods
+from ucardio_host.analysis.settings import defaults
 from ucardio_host.common.errors import UserError
 from ucardio_host.common.paths import DEVICE_SOURCES
 from ucardio_host.device.boards import Board, load_board
-from ucardio_host.methods import methods
-from ucardio_host.settings import defaults
 from ucardio_host.toolchain import compiler
 from ucardio_ref import pipeline
 from ucardio_ref.settings import SettingError

@@ -5,11 +5,11 @@ from functools import partial
 
 import numpy as np
 
+from ucardio_host.analysis.method import Findings, methods
+from ucardio_host.analysis.settings import defaults
 from ucardio_host.common.errors import UserError
 from ucardio_host.engines.base import by_family
 from ucardio_host.link.takes import Take
-from ucardio_host.methods import Findings, methods
-from ucardio_host.settings import defaults
 from ucardio_host.signals.recording import Channel, Floats, Input, Recording
 from ucardio_ref import pipeline
 from ucardio_ref.events import BEAT, UNREADABLE, Event, Reason

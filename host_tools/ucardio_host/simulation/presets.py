@@ -1,7 +1,7 @@
 """Ready-made settings and patients."""
 
+from ucardio_host.analysis.method import methods
 from ucardio_host.device.configuration import Configuration, Settings, rules
-from ucardio_host.methods import methods
 from ucardio_host.simulation.patient import chest, ecg, pulse, rhythm, sound
 from ucardio_host.simulation.scenario import Patient
 

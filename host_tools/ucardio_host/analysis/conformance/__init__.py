@@ -1,0 +1,1 @@
+"""The proof that the firmware and the reference give the same bits."""

@@ -1,4 +1,0 @@
-from ucardio_host.figures import Figures
-from ucardio_host.figures.beats import signal_with_beats
-
-FIGURES = Figures("ecg", signal_with_beats)

@@ -1,0 +1,116 @@
+"""Alternans of known sizes added to annotated ECGs, beside the classic spectral method."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from statistics import median
+
+import numpy as np
+
+from ucardio_host.analysis.evaluation import Evaluation, Scores, Trial, beat_times
+from ucardio_host.analysis.method import Result
+from ucardio_host.common.errors import UserError
+from ucardio_host.methods.ecg.evaluation import annotated_headers, load
+from ucardio_host.signals.ecg import ecg_input
+from ucardio_host.signals.recording import Floats
+from ucardio_host.simulation.patient import alternans
+
+ADDED_UV = (0, 20, 50, 100)
+_MITDB_IN_SINUS_RHYTHM = {"101", "112", "115", "122", "205", "209", "220", "230"}
+
+
+@dataclass
+class _Tally:
+    """Blocks of normal beats, and the classic method's two scores of each."""
+
+    blocks: list[Result] = field(default_factory=list)
+    classic: list[tuple[float, float]] = field(default_factory=list)
+
+    def present(self) -> list[Result]:
+        return [block for block in self.blocks if block["verdict"] == "present"]
+
+
+def classic_scores(ecg: Floats, rate_hz: float, beats_s: Floats) -> tuple[float, float]:
+    """The k-score and the power ratio at 0.5 cycles a beat, over all beats but the last.
+
+    A spline through the PQ levels is taken out, and the spectra of the ST-T's points are averaged.
+    """
+    from scipy.interpolate import CubicSpline
+
+    def around(offsets_s: Floats) -> Floats:
+        positions = (beats_s[:, None] + offsets_s) * rate_hz
+        near = np.arange(max(int(positions.min()), 0), min(int(positions.max()) + 2, len(ecg)))
+        return np.interp(positions, near, ecg[near])
+
+    if len(beats_s) < 16:
+        return 0, 0
+    baseline = CubicSpline(beats_s - 0.08, around(np.arange(-0.096, -0.063, 0.004)).mean(axis=1))
+    st_t_s = np.arange(0.08, 0.42 * np.sqrt(np.diff(beats_s).mean()), 0.004)
+    series = (around(st_t_s) - baseline(beats_s[:, None] + st_t_s))[:-1]
+    series = series[len(series) % 2 :]
+    power = (abs(np.fft.rfft(series - series.mean(axis=0), axis=0)) ** 2).mean(axis=1)
+    noise = power[-7:-1]
+    return float((power[-1] - noise.mean()) / noise.std()), float(power[-1] / noise.mean())
+
+
+def _abnormal_s(header: Path, beats_s: Floats, rate_hz: float) -> Floats:
+    import wfdb
+
+    notes = wfdb.rdann(str(header.with_suffix("")), "atr")
+    normal_s = notes.sample[np.array(notes.symbol) == "N"] / (notes.fs or rate_hz)
+    return np.setdiff1d(beats_s, normal_s)
+
+
+def _score_record(trial: Trial, header: Path) -> dict[int, _Tally]:
+    record = load(header)
+    if record.unit != "mV":
+        raise UserError(f"{header} is not in mV, so microvolts cannot be added: leave it out")
+    abnormal_s = _abnormal_s(header, record.beats_s, record.rate_hz)
+    tallies = {}
+    for added_uv in ADDED_UV:
+        ecg = alternans.added(record.ecg, record.rate_hz, record.beats_s, added_uv)
+        result = trial.analyze("ecg", ecg_input(ecg, record.rate_hz), ["alternans"])
+        found_s = beat_times(result)
+        tally = tallies[added_uv] = _Tally()
+        for block in result["alternans"]:
+            span_s = block["start_s"] - 0.1, block["end_s"] + 0.1
+            if not len(abnormal_s[slice(*abnormal_s.searchsorted(span_s))]):
+                tally.blocks.append(block)
+                beats_s = found_s[slice(*found_s.searchsorted(span_s))]
+                tally.classic.append(classic_scores(ecg, record.rate_hz, beats_s))
+    return tallies
+
+
+def _figures(records: list[dict[int, _Tally]], with_classic: bool = False) -> Result:
+    """Unreadable counts as missed. The classic method gets as many false alarms as ours."""
+    figures: Result = {"blocks": sum(len(record[0].blocks) for record in records)}
+    limits = np.zeros(2)
+    for added_uv in ADDED_UV:
+        classic = np.nan_to_num([s for record in records for s in record[added_uv].classic])
+        present = [block for record in records for block in record[added_uv].present()]
+        name = f"at_{added_uv}_uv"
+        figures[f"present_{name}_percent"] = (
+            100 * len(present) / len(classic) if len(classic) else None
+        )
+        if added_uv:
+            amplitudes = [b["amplitude_uv"] for b in present if b["amplitude_uv"] is not None]
+            figures[f"amplitude_{name}"] = median(amplitudes) if amplitudes else None
+        if with_classic and len(classic):
+            if not added_uv:
+                limits = np.sort(classic, axis=0)[max(len(classic) - len(present) - 1, 0)]
+            # It is given the better of its two scores.
+            figures[f"classic_{name}_percent"] = 100 * float((classic > limits).mean(axis=0).max())
+    return figures
+
+
+def _run(trial: Trial) -> Scores:
+    headers = annotated_headers(trial.folder)
+    if {header.stem for header in headers} >= _MITDB_IN_SINUS_RHYTHM:
+        headers = [header for header in headers if header.stem in _MITDB_IN_SINUS_RHYTHM]
+    records = {header.stem: _score_record(trial, header) for header in headers}
+    rows = [{"record": name, **_figures([record])} for name, record in records.items()]
+    return Scores(_figures(list(records.values()), with_classic=True), rows)
+
+
+EVALUATION = Evaluation(
+    "alternans", lambda folder: bool(annotated_headers(folder)), _run, by_default=False
+)
