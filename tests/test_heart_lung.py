@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from ucardio_host.commands.calibrate import calibrate
 
 from support import analyze, assert_conforms, block_sizes, hostile_sources
 from ucardio_host import readers
 from ucardio_host.analysis.evaluation import Trial
-from ucardio_host.commands.calibrate import calibrate
 from ucardio_host.common.errors import UserError
 from ucardio_host.engines import Job, Reference, Wasm
 from ucardio_host.methods.heart_lung.evaluation import pulse_pairs, summary_of

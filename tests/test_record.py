@@ -12,6 +12,7 @@ import numpy as np
 import pytest
 import typer
 import wfdb
+from ucardio_host.commands.record import record
 
 from link_support import (
     RATE_HZ,
@@ -26,9 +27,8 @@ from link_support import (
 )
 from support import assert_refused
 from ucardio_host import analysis, readers
-from ucardio_host.commands.record import record
+from ucardio_host.cli.shared import session
 from ucardio_host.common.errors import UserError
-from ucardio_host.link import session
 from ucardio_host.link.frames import MARKER, NEW_RUN, Parser
 from ucardio_host.readers.own_record import take_of
 from ucardio_ref.events import TIME_WRAP_MS, Reason, beats_in

@@ -11,7 +11,7 @@ from rich.console import Console
 from rich.live import Live
 from rich.table import Table
 
-from ucardio_host.commands import printable
+from ucardio_host.cli.shared.output import printable
 from ucardio_host.link.listener import Listener
 from ucardio_host.link.receiver import Stream
 from ucardio_host.link.recorder import Recorder

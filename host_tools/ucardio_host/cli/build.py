@@ -3,7 +3,7 @@ from typing import Annotated
 
 import typer
 
-from ucardio_host.commands import print_lines
+from ucardio_host.cli.shared.output import print_lines
 
 BoardOption = Annotated[str, typer.Option(help="A board's name, such as pico, or a board file.")]
 SettingsOption = Annotated[

@@ -8,7 +8,13 @@ from ucardio_host import analysis, readers
 from ucardio_host.analysis.conformance.compare import built_in_cases, first_difference
 from ucardio_host.analysis.method import Case
 from ucardio_host.analysis.settings import plan
-from ucardio_host.commands import ChannelOption, EngineOption, RateOption, SetOption, SignalOption
+from ucardio_host.cli.shared.options import (
+    ChannelOption,
+    EngineOption,
+    RateOption,
+    SetOption,
+    SignalOption,
+)
 from ucardio_host.common.errors import UserError
 from ucardio_host.engines import open_engine
 

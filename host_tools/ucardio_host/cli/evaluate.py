@@ -5,14 +5,8 @@ from typing import Annotated
 import typer
 
 from ucardio_host.analysis.evaluation import Trial, choose
-from ucardio_host.commands import (
-    EngineOption,
-    JsonOption,
-    SetOption,
-    print_json,
-    print_lines,
-    print_table,
-)
+from ucardio_host.cli.shared.options import EngineOption, JsonOption, SetOption
+from ucardio_host.cli.shared.output import print_json, print_lines, print_table
 from ucardio_host.common.errors import UserError
 from ucardio_host.engines import open_engine
 

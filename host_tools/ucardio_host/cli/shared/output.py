@@ -1,35 +1,12 @@
-"""One module a command, and here the options and output that they share."""
+"""How commands print."""
 
 import json
 import sys
 from collections.abc import Iterable, Sequence
-from typing import Annotated, Any
+from typing import Any
 
-import typer
 from rich.console import Console
 from rich.table import Table
-
-EngineOption = Annotated[
-    str | None,
-    typer.Option("--engine", help="unix (the default), wasm, reference, emulator, or a port."),
-]
-SignalOption = Annotated[
-    str | None,
-    typer.Option(
-        "--signal", help="ecg, heart-sound, chest, pulse, rr or eit, unless the file says."
-    ),
-]
-ChannelOption = Annotated[
-    list[str] | None, typer.Option("--channel", help="A channel's name or number; repeatable.")
-]
-RateOption = Annotated[
-    float | None, typer.Option("--rate", help="Sample rate in Hz, in place of the file's own.")
-]
-SetOption = Annotated[
-    list[str] | None,
-    typer.Option("--set", metavar="NAME=VALUE", help="A detector's setting; repeatable."),
-]
-JsonOption = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 
 
 def printable(text: str) -> str:

@@ -1,4 +1,4 @@
-"""The `ucardio` command. Each module of `commands` defines the command of its name."""
+"""The `ucardio` command. Each module here defines the command of its name."""
 
 import importlib
 import pkgutil
@@ -7,7 +7,7 @@ from typing import NoReturn
 
 import typer
 
-from ucardio_host import commands
+from ucardio_host.cli.shared.output import complain
 from ucardio_host.common.errors import FirmwareError, UserError
 
 app = typer.Typer(
@@ -15,8 +15,9 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
-for entry in pkgutil.iter_modules(commands.__path__):
-    app.command()(getattr(importlib.import_module(f"{commands.__name__}.{entry.name}"), entry.name))
+for entry in pkgutil.iter_modules(__path__):
+    if not entry.ispkg:
+        app.command()(getattr(importlib.import_module(f"{__name__}.{entry.name}"), entry.name))
 
 
 def main() -> NoReturn:
@@ -37,5 +38,5 @@ def main() -> NoReturn:
 
 
 def _fail(message: str, status: int) -> NoReturn:
-    commands.complain(message)
+    complain(message)
     sys.exit(status)

@@ -5,7 +5,8 @@ from typing import Annotated
 import typer
 
 from ucardio_host import readers
-from ucardio_host.commands import JsonOption, print_json, print_lines
+from ucardio_host.cli.shared.options import JsonOption
+from ucardio_host.cli.shared.output import print_json, print_lines
 from ucardio_host.common.errors import UserError
 from ucardio_host.methods.heart_lung import calibration
 from ucardio_host.signals import named

@@ -3,7 +3,8 @@ from typing import Annotated
 
 import typer
 
-from ucardio_host.commands import JsonOption, print_json, print_lines, print_table
+from ucardio_host.cli.shared.options import JsonOption
+from ucardio_host.cli.shared.output import print_json, print_lines, print_table
 from ucardio_host.common.errors import UserError
 
 

@@ -1,4 +1,4 @@
-from ucardio_host.commands import print_lines
+from ucardio_host.cli.shared.output import print_lines
 from ucardio_host.common.errors import UserError
 from ucardio_host.engines import Unix, Wasm
 

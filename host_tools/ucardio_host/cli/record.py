@@ -3,7 +3,7 @@ from typing import Annotated
 
 import typer
 
-from ucardio_host.commands import complain, print_lines
+from ucardio_host.cli.shared.output import complain, print_lines
 from ucardio_host.common.errors import UserError
 
 
@@ -40,7 +40,7 @@ def record(
 
 
 def _live(ports: list[str], out: Path, seconds: float | None, listen: bool) -> list[str]:
-    from ucardio_host.link import session
+    from ucardio_host.cli.shared import session
 
     faults = []
     for listener in session.record(ports, out, seconds, may_restart=not listen):
@@ -67,8 +67,8 @@ def _pull(ports: list[str], out: Path, erase: bool) -> list[str]:
 
 
 def _convert(logs: list[Path], out: Path) -> list[str]:
+    from ucardio_host.cli.shared import session
     from ucardio_host.device import pull
-    from ucardio_host.link import session
 
     faults = []
     for log in logs:

@@ -7,7 +7,8 @@ import typer
 from ucardio_host import analysis
 from ucardio_host.analysis import export, report
 from ucardio_host.analysis.scenes import scenes
-from ucardio_host.commands import EngineOption, print_lines
+from ucardio_host.cli.shared.options import EngineOption
+from ucardio_host.cli.shared.output import print_lines
 from ucardio_host.common.errors import UserError
 from ucardio_host.engines import open_engine
 

@@ -5,8 +5,8 @@ import typer
 from rich.console import Console
 from rich.progress import Progress
 
-from ucardio_host.commands import print_lines
-from ucardio_host.commands.build import BoardOption, SettingsOption
+from ucardio_host.cli.build import BoardOption, SettingsOption
+from ucardio_host.cli.shared.output import print_lines
 
 
 def flash(

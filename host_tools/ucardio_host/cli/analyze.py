@@ -11,17 +11,14 @@ from rich.progress import Progress
 from ucardio_host import analysis, readers
 from ucardio_host.analysis import export, report
 from ucardio_host.analysis.method import Findings
-from ucardio_host.commands import (
+from ucardio_host.cli.shared.options import (
     ChannelOption,
     EngineOption,
     RateOption,
     SetOption,
     SignalOption,
-    complain,
-    print_json,
-    print_lines,
-    printable,
 )
+from ucardio_host.cli.shared.output import complain, print_json, print_lines, printable
 from ucardio_host.common.errors import UserError
 from ucardio_host.engines import Engine, open_engine
 

@@ -8,14 +8,8 @@ from ucardio_host import analysis, readers
 from ucardio_host.analysis.bench import is_slow, measure
 from ucardio_host.analysis.method import methods
 from ucardio_host.analysis.settings import assign, plan
-from ucardio_host.commands import (
-    EngineOption,
-    JsonOption,
-    SetOption,
-    SignalOption,
-    print_json,
-    print_table,
-)
+from ucardio_host.cli.shared.options import EngineOption, JsonOption, SetOption, SignalOption
+from ucardio_host.cli.shared.output import print_json, print_table
 from ucardio_host.common.errors import UserError
 from ucardio_host.engines import open_engine
 

@@ -1,0 +1,37 @@
+"""Options that several commands take."""
+
+from typing import Annotated
+
+import typer
+
+EngineOption = Annotated[
+    str | None,
+    typer.Option("--engine", help="unix (the default), wasm, reference, emulator, or a port."),
+]
+
+
+SignalOption = Annotated[
+    str | None,
+    typer.Option(
+        "--signal", help="ecg, heart-sound, chest, pulse, rr or eit, unless the file says."
+    ),
+]
+
+
+ChannelOption = Annotated[
+    list[str] | None, typer.Option("--channel", help="A channel's name or number; repeatable.")
+]
+
+
+RateOption = Annotated[
+    float | None, typer.Option("--rate", help="Sample rate in Hz, in place of the file's own.")
+]
+
+
+SetOption = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="NAME=VALUE", help="A detector's setting; repeatable."),
+]
+
+
+JsonOption = Annotated[bool, typer.Option("--json", help="Print JSON.")]
