@@ -1,22 +1,16 @@
 """Which detectors run on a signal, and with what settings."""
 
-import inspect
 from collections.abc import Sequence
 
 from ucardio_host.analysis.method import methods
 from ucardio_host.common.errors import UserError
+from ucardio_host.engines.settings import defaults
 from ucardio_host.signals import Signal
 from ucardio_host.signals.recording import Input
-from ucardio_ref import pipeline
 from ucardio_ref.pipeline import Detectors
 
 _TRUTH = {"true": True, "on": True, "yes": True, "1": True}
 _TRUTH |= {"false": False, "off": False, "no": False, "0": False}
-
-
-def defaults(detector: str) -> dict[str, object]:
-    parameters = inspect.signature(pipeline.detector(detector)).parameters.values()
-    return {p.name: p.default for p in parameters if p.kind is p.KEYWORD_ONLY}
 
 
 def plan(

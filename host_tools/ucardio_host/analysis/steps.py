@@ -4,8 +4,9 @@ from collections.abc import Callable, Sequence
 
 from ucardio_host.analysis.method import Findings, Lines, Result, methods
 from ucardio_host.analysis.settings import plan
+from ucardio_host.analysis.stored import stored_findings
 from ucardio_host.engines import Engine, Job
-from ucardio_host.link.replay import StoredEvents, stored_findings
+from ucardio_host.readers.takes import StoredEvents
 from ucardio_host.signals import Signal, select
 from ucardio_host.signals.recording import Input, Recording
 

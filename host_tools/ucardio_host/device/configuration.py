@@ -11,11 +11,10 @@ from typing import Any
 
 import numpy as np
 
-from ucardio_host.analysis.method import methods
-from ucardio_host.analysis.settings import defaults
 from ucardio_host.common.errors import UserError
 from ucardio_host.common.paths import DEVICE_SOURCES
 from ucardio_host.device.boards import Board, load_board
+from ucardio_host.engines.settings import defaults, detector_names
 from ucardio_host.toolchain import compiler
 from ucardio_ref import pipeline
 from ucardio_ref.settings import SettingError
@@ -95,7 +94,7 @@ def _check_detectors(part: str, sensor: Settings) -> None:
     """The reference refuses the same settings as the firmware, and needs no MicroPython."""
     where = f"sensors.{part}.detectors"
     for name, chosen in sensor["detectors"].items():
-        if name not in methods():
+        if name not in detector_names():
             raise ValueError(f"{where} cannot have {name}: this version lacks it")
         implied = (*_FROM_THE_DRIVER, "intervals") if name == "chest" else _FROM_THE_DRIVER
         known = {key: value for key, value in defaults(name).items() if key not in implied}

@@ -5,8 +5,8 @@ from pathlib import Path
 from ucardio_host.common.errors import UserError
 from ucardio_host.link.frames import Parser
 from ucardio_host.link.receiver import Receiver
-from ucardio_host.link.replay import recording_of
 from ucardio_host.link.takes import Opening, Take
+from ucardio_host.readers.takes import recording_of
 from ucardio_host.signals.recording import Recording
 
 SUFFIX = ".ucl"

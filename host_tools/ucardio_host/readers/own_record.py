@@ -7,8 +7,8 @@ import numpy as np
 
 from ucardio_host.common.errors import UserError
 from ucardio_host.link.record_writer import JOURNAL_SUFFIX, JOURNAL_VERSION
-from ucardio_host.link.replay import recording_of
 from ucardio_host.link.takes import Description, Opening, Take
+from ucardio_host.readers.takes import recording_of
 from ucardio_host.signals.recording import Recording
 from ucardio_ref.events import WIDTH, Event, Reason
 

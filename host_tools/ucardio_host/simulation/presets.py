@@ -1,7 +1,7 @@
 """Ready-made settings and patients."""
 
-from ucardio_host.analysis.method import methods
 from ucardio_host.device.configuration import Configuration, Settings, rules
+from ucardio_host.engines.settings import detector_names
 from ucardio_host.simulation.patient import chest, ecg, pulse, rhythm, sound
 from ucardio_host.simulation.scenario import Patient
 
@@ -12,7 +12,7 @@ USUAL_PARTS = {
 
 def with_all_detectors(signal: str) -> Settings:
     """A sensor's settings that run every detector of its signal."""
-    chain = [name for name in rules()["CHAINS"][signal] if name in methods()]
+    chain = [name for name in rules()["CHAINS"][signal] if name in detector_names()]
     return {"signal": signal, "detectors": {name: {} for name in chain}}
 
 

@@ -16,7 +16,7 @@ from ucardio_host.analysis.figures import (
     time_axis,
 )
 from ucardio_host.analysis.method import Findings, Result
-from ucardio_host.analysis.settings import defaults
+from ucardio_host.engines.settings import defaults
 from ucardio_ref.events import beats_in
 
 

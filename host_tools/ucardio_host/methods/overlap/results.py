@@ -3,7 +3,7 @@
 from typing import Any
 
 from ucardio_host.analysis.method import Findings, Lines, Result, reason_name, scaled
-from ucardio_host.analysis.settings import defaults
+from ucardio_host.engines.settings import defaults
 from ucardio_ref.detectors.overlap import OVERLAP_FINAL, OVERLAP_RUNNING, SETTLED_INTERVALS, Count
 from ucardio_ref.events import UNKNOWN, Event, Reason
 

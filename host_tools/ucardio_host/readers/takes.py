@@ -5,17 +5,13 @@ from functools import partial
 
 import numpy as np
 
-from ucardio_host.analysis.method import Findings, methods
-from ucardio_host.analysis.settings import defaults
 from ucardio_host.common.errors import UserError
-from ucardio_host.engines.base import by_family
+from ucardio_host.engines.settings import defaults, detector_names
 from ucardio_host.link.takes import Take
 from ucardio_host.signals.recording import Channel, Floats, Input, Recording
-from ucardio_ref import pipeline
-from ucardio_ref.events import BEAT, UNREADABLE, Event, Reason
+from ucardio_ref.events import Event, Reason
 from ucardio_ref.pipeline import Detectors
-from ucardio_ref.settings import SettingError
-from ucardio_ref.source import Probe, Source, Stretch
+from ucardio_ref.source import Source, Stretch
 
 
 @dataclass(frozen=True)
@@ -65,7 +61,7 @@ def recording_of(name: str, take: Take) -> Recording:
 
 def _known_settings(name: str, detectors: list[tuple[str, dict[str, object]]]) -> Detectors:
     for detector, settings in detectors:
-        known = defaults(detector) if detector in methods() else None
+        known = defaults(detector) if detector in detector_names() else None
         if known is None or any(type(v) is not type(known.get(k)) for k, v in settings.items()):
             raise UserError(
                 f"{name} was made with a {detector} detector, or settings of it, that this "
@@ -87,45 +83,3 @@ def _stretches(take: Take) -> list[Stretch]:
         start = first - missing
         missing += lost
     return [*stretches, Stretch(counts[start:])]
-
-
-def stored_findings(signal: str, stored: StoredEvents, detectors: Detectors) -> Findings:
-    """The device's own events. Those that follow from the beats alone are worked out afresh.
-
-    So they take new settings, cover just this take, and have totals even after a power cut.
-    """
-    events = [event for event in stored.events if event.time_ms >= stored.source.start_ms]
-    beats = _with_losses_marked([event for event in events if event.kind in (BEAT, UNREADABLE)])
-    found = beats + [event for event in events if event.kind > UNREADABLE]
-    kept = {}
-    for name, settings in detectors.items():
-        method = methods()[name]
-        if "rr" in method.signals:
-            found = [event for event in found if event.kind >> 4 != method.family]
-            try:
-                found += pipeline.detector(name)(stored.source, beats, Probe(False), **settings)
-            except SettingError as error:
-                raise UserError(str(error)) from error
-        elif name not in stored.settings:
-            continue
-        elif settings != {**method.implied(stored), **stored.settings[name]}:
-            raise UserError(f"there are no samples to run {name} on again: leave out its --set")
-        kept[name] = settings
-    padded = [Event(words[0], words[1], words[2:]) for words in map(Event.words, found)]
-    return Findings(signal, stored, kept, by_family(padded))
-
-
-def _with_losses_marked(marks: list[Event]) -> list[Event]:
-    """A beat's interval shows whether the beat before it arrived. If not, that is a gap."""
-    marked: list[Event] = []
-    last_ms = None
-    for mark in marks:
-        if mark.kind == BEAT:
-            interval_ms, *rest = mark.values
-            if interval_ms and mark.time_ms - interval_ms != last_ms:
-                mark = mark._replace(values=(0, *rest))
-                if last_ms is not None and marked[-1].kind == BEAT:
-                    marked.append(Event(UNREADABLE, last_ms, (Reason.LOST_FRAMES,)))
-            last_ms = mark.time_ms
-        marked.append(mark)
-    return marked
