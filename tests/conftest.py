@@ -21,13 +21,13 @@ settings.register_profile(
 settings.load_profile("seeded")
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
-DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
+DATA = Path(os.environ.get("UCARDIO_DATA") or Path(__file__).resolve().parents[2] / "shared/data")
 
 
 @pytest.fixture(scope="session")
 def data():
     if not DATA.is_dir():
-        pytest.skip("the recordings of ../shared/data are absent")
+        pytest.skip("no recordings: set UCARDIO_DATA to the folder that `ucardio data` fills")
     return DATA
 
 

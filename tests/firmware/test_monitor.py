@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 import wfdb
 
-from live import assert_replays, beats_s, gaps_s, play
+from support.live import assert_replays, beats_s, gaps_s, play
 from ucardio_host import simulation
 from ucardio_host.analysis.method import methods
 from ucardio_host.analysis.scoring import match

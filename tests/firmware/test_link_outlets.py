@@ -5,7 +5,7 @@ import struct
 import numpy as np
 from littlefs import LittleFS, LittleFSError, UserContext
 
-from link_support import RATE_HZ, SAMPLES, expected, play, recorded, words
+from support.link import RATE_HZ, SAMPLES, expected, play, recorded, words
 from ucardio_host.readers.own_log import takes_in
 from ucardio_ref.events import Reason, beats_in
 

@@ -1,6 +1,7 @@
 """What the tests of every detector share."""
 
 from itertools import pairwise
+from pathlib import Path
 
 import numpy as np
 from hypothesis import strategies as st
@@ -11,6 +12,8 @@ from ucardio_host.analysis.method import Case
 from ucardio_host.signals import signals
 from ucardio_ref.events import TIME_WRAP_MS, Reason
 from ucardio_ref.source import Source, Stretch
+
+STORED = Path(__file__).parent / "stored"  # a sample of each format version that was released
 
 block_sizes = st.lists(st.integers(1, 700), min_size=1, max_size=5).map(tuple)
 

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from live import assert_replays, beats_s
+from support.live import assert_replays, beats_s
 from ucardio_host.device.configuration import configure
 from ucardio_host.engines.emulator import running_pico
 from ucardio_host.engines.port import Port
@@ -68,7 +68,7 @@ print(list(heard[:400]))
 
 
 def test_the_pio_program_reads_a_microphone_bit_by_bit(pico_image, tmp_path, monkeypatch):
-    monkeypatch.setenv("PYTHONPATH", str(Path(__file__).parent), prepend=os.pathsep)
+    monkeypatch.setenv("PYTHONPATH", str(Path(__file__).parents[1] / "support"), prepend=os.pathsep)
     with running_pico(program=("counting_microphone",)) as url, Port(url) as pico:
         heard = np.array(ast.literal_eval(pico.execute(READ_THE_PINS, tmp_path)))
     assert set(np.diff(heard[1:]) % 65536) == {0x1235}

@@ -14,7 +14,8 @@ import typer
 import wfdb
 from ucardio_host.commands.record import record
 
-from link_support import (
+from support import assert_refused
+from support.link import (
     RATE_HZ,
     SAMPLES,
     expected,
@@ -25,7 +26,6 @@ from link_support import (
     recorded,
     words,
 )
-from support import assert_refused
 from ucardio_host import analysis, readers
 from ucardio_host.cli.shared import session
 from ucardio_host.common.errors import UserError

@@ -8,8 +8,8 @@ import sys
 
 import pytest
 
-from link_support import findings_of
 from support import assert_refused
+from support.link import findings_of
 from ucardio_host import analysis
 from ucardio_host.common.errors import UserError
 from ucardio_host.device import installer

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from live import beats_s, gaps_s, physical, play
+from support.live import beats_s, gaps_s, physical, play
 from ucardio_host.analysis.scoring import match
 from ucardio_host.common.paths import DEVICE_SOURCES
 from ucardio_host.simulation.patient import rhythm

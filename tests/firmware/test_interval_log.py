@@ -5,7 +5,7 @@ import struct
 import pytest
 from littlefs import LittleFS, UserContext
 
-from link_support import play
+from support.link import play
 from ucardio_host.common.errors import FirmwareError
 from ucardio_host.methods.overlap.evaluation import direct_count
 

@@ -1,11 +1,10 @@
-from pathlib import Path
-
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from link_support import DESCRIPTION, frame, opening, play
+from support import STORED
+from support.link import DESCRIPTION, frame, opening, play
 from ucardio_host.common.errors import UserError
 from ucardio_host.link.frames import Frame, Parser, unpack
 from ucardio_host.readers.own_log import takes_in
@@ -78,7 +77,7 @@ def test_a_later_version_is_refused_and_a_later_type_is_passed_over():
 
 
 def test_the_stored_sample_of_version_1_still_reads():
-    lines = (Path(__file__).parent / "version_1.hex").read_text().splitlines()
+    lines = (STORED / "version_1.hex").read_text().splitlines()
     (take,) = takes_in(bytes.fromhex("".join(line.partition("#")[0] for line in lines)))
     description = take.opening.description
     assert (description.part, description.rate_hz, description.count_size) == ("adc", 250, 0.001)
