@@ -4,7 +4,7 @@ BIN := .venv/bin
 STUBS := .venv/stubs
 READY := .venv/ready
 
-.PHONY: demo test lint format
+.PHONY: demo test lint format mutants
 
 demo: $(READY)
 	$(BIN)/ucardio demo
@@ -19,6 +19,10 @@ lint: $(READY)
 	$(BIN)/lint-imports --no-cache
 	$(BIN)/mypy
 	$(BIN)/mypy --config-file firmware/mypy.ini
+
+# Slow, so not part of `test`: how many random changes to the detectors does `conform` catch?
+mutants: $(READY)
+	$(BIN)/python -m ucardio_host.analysis.conformance.mutants
 
 format: $(READY)
 	$(BIN)/ruff check --fix-only .

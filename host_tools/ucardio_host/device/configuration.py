@@ -1,9 +1,7 @@
 """A board with its settings: checked as the device checks them, and the modules they need."""
 
-import ast
 import json
 import runpy
-from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -15,7 +13,7 @@ from ucardio_host.common.errors import UserError
 from ucardio_host.common.paths import DEVICE_SOURCES
 from ucardio_host.device.boards import Board, load_board
 from ucardio_host.engines.settings import defaults, detector_names
-from ucardio_host.toolchain import compiler
+from ucardio_host.toolchain.imports import with_imports
 from ucardio_ref import pipeline
 from ucardio_ref.settings import SettingError
 from ucardio_ref.source import Source, Stretch
@@ -55,7 +53,7 @@ class Configuration:
             roots += [f"drivers.{part}", *(f"detectors.{name}" for name in sensor["detectors"])]
             roots += ["link.interval_log"] * ("overlap" in sensor["detectors"])
             roots += ["drivers.pio_i2s"] * sensor.get("pio", False)
-        return _with_imports(f"ucardio.{root}" for root in roots)
+        return with_imports(f"ucardio.{root}" for root in roots)
 
 
 @cache
@@ -111,26 +109,3 @@ def _check_detectors(part: str, sensor: Settings) -> None:
         pipeline.run(nothing, sensor["detectors"], probed=False)
     except SettingError as error:
         raise ValueError(f"{where}: {error}") from None
-
-
-def _with_imports(roots: Iterable[str]) -> dict[str, Path]:
-    """These modules, their packages, and all that they import.
-
-    Imports inside functions count only in detectors. The others follow from the settings.
-    """
-    sources = compiler.modules()
-    needed: dict[str, Path] = {}
-    waiting = list(roots)
-    while waiting:
-        module = waiting.pop()
-        stem = module.replace(".", "/")
-        for name in {f"{stem}.py", f"{stem}/__init__.py"} & sources.keys() - needed.keys():
-            needed[name] = sources[name]
-            waiting.append(module.rpartition(".")[0])
-            tree = ast.parse(sources[name].read_bytes())
-            for statement in ast.walk(tree) if "/detectors/" in name else tree.body:
-                if isinstance(statement, ast.Import):
-                    waiting += [alias.name for alias in statement.names]
-                elif isinstance(statement, ast.ImportFrom) and (origin := statement.module):
-                    waiting += [origin, *(f"{origin}.{alias.name}" for alias in statement.names)]
-    return dict(sorted(needed.items()))

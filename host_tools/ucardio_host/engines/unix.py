@@ -29,7 +29,8 @@ def _architecture(command: tuple[str, ...]) -> str:
 class Unix(MicroPython):
     name = "unix"
 
-    def __init__(self, sources: Path = DEVICE_SOURCES) -> None:
+    def __init__(self, sources: Path = DEVICE_SOURCES, library: Path | None = None) -> None:
+        """A `library` that is already built takes the place of the sources."""
         command = find_command()
         if command is None:
             raise UserError(
@@ -38,7 +39,7 @@ class Unix(MicroPython):
             )
         self.architecture = _architecture(command)
         self._command = command
-        self._library = compiler.library(self.architecture, sources)
+        self._library = library or compiler.library(self.architecture, sources)
 
     def command(self, code: str) -> list[str]:
         """The command line that runs this code, for a caller that needs the process itself."""

@@ -20,8 +20,15 @@ def built_in_cases() -> Iterator[Case]:
 
 def first_difference(engine: Engine, case: Case, blocks: tuple[int, ...] = BLOCKS) -> str | None:
     """Where the engine, with its heap locked, first departs from the reference."""
-    job = Job(case.source, case.detectors, blocks, probed=True)
-    expected = Reference().run(job)
+    job = job_of(case, blocks)
+    return departure(engine, job, Reference().run(job))
+
+
+def job_of(case: Case, blocks: tuple[int, ...] = BLOCKS) -> Job:
+    return Job(case.source, case.detectors, blocks, probed=True)
+
+
+def departure(engine: Engine, job: Job, expected: Run) -> str | None:
     try:
         actual = engine.run(job)
     except FirmwareError as error:

@@ -3,7 +3,5 @@
 from ucardio_host.analysis.method import Method
 from ucardio_host.methods.alternans.cases import bench, cases
 from ucardio_host.methods.alternans.results import describe, implied, summarise
-from ucardio_host.methods.beats.results import describe_beats as describe_beats
-from ucardio_host.methods.beats.results import summarise_beats as summarise_beats
 
 METHOD = Method("alternans", 4, ("ecg",), describe, summarise, cases, bench, implied=implied)

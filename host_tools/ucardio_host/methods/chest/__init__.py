@@ -1,7 +1,6 @@
 """Beats from a chest accelerometer."""
 
 from ucardio_host.analysis.method import Method
-from ucardio_host.methods.beats.results import describe_beats as describe_beats
 from ucardio_host.methods.beats.results import summarise_beats
 from ucardio_host.methods.chest.cases import bench, cases
 from ucardio_host.methods.chest.results import describe, implied

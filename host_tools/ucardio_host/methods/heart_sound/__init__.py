@@ -1,8 +1,6 @@
 """Beats from heart sound, and how well the microphone hears them."""
 
 from ucardio_host.analysis.method import Method
-from ucardio_host.methods.beats.results import describe_beats as describe_beats
-from ucardio_host.methods.beats.results import summarise_beats as summarise_beats
 from ucardio_host.methods.heart_sound.cases import bench, cases
 from ucardio_host.methods.heart_sound.results import describe, summarise
 
