@@ -7,6 +7,7 @@ in the `UNREACHABLE` of a method's `cases.py`: the condition as it is listed her
 
 import ast
 import importlib
+import re
 import sys
 import tempfile
 from collections.abc import Iterator, Sequence
@@ -56,7 +57,7 @@ def measure(prefixes: Sequence[str] = ()) -> list[Condition]:
                 target.write_text(_witnessed(target, conditions), "utf-8")
         # As bytecode, a kernel's many locals live in the heap.
         harness = library / "harness/replay.py"
-        harness.write_text(harness.read_text().replace("micropython.heap_lock()", "pass"))
+        harness.write_text(re.sub(r"micropython\.heap_(un)?lock\(\)", "pass", harness.read_text()))
         (library / "witness.py").write_text(_WITNESS.format(count=len(conditions)))
         engine = _Witnessing(library, conditions)
         for case in built_in_cases():
