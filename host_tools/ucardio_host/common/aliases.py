@@ -1,0 +1,168 @@
+"""Keeps every released import path working, from one table that is read on demand."""
+
+import importlib
+import sys
+from collections.abc import Callable, Sequence
+from importlib.abc import MetaPathFinder
+from importlib.machinery import ModuleSpec, PathFinder, SourceFileLoader
+from types import CodeType, ModuleType
+from typing import Any
+
+_PACKAGE = "ucardio_host"
+
+# Each released module, and the modules that now hold its names. A module that moved whole is the
+# same object under both names. One that still exists keeps its own names too.
+MOVED: dict[str, tuple[str, ...]] = {
+    "beats": ("methods.beats.results",),
+    "bench": ("analysis.bench",),
+    "boards": ("device.boards",),
+    "calibration": ("methods.heart_lung.calibration",),
+    "commands": ("cli.shared.options", "cli.shared.output"),
+    "commands.analyze": ("cli.analyze",),
+    "commands.bench": ("cli.bench",),
+    "commands.bench_loop": ("cli.bench_loop",),
+    "commands.build": ("cli.build",),
+    "commands.calibrate": ("cli.calibrate",),
+    "commands.conform": ("cli.conform",),
+    "commands.demo": ("cli.demo",),
+    "commands.engines": ("cli.engines",),
+    "commands.evaluate": ("cli.evaluate",),
+    "commands.flash": ("cli.flash",),
+    "commands.record": ("cli.record",),
+    "compiler": ("toolchain.compiler",),
+    "configuration": ("device.configuration",),
+    "conform": ("analysis.conformance.compare",),
+    "discovery": ("common.discovery",),
+    "errors": ("common.errors",),
+    "evaluations": ("analysis.evaluation",),
+    "evaluations.alternans": ("methods.alternans.evaluation",),
+    "evaluations.alternans_ranking": ("methods.alternans.evaluation_ranking",),
+    "evaluations.beats": ("methods.ecg.evaluation",),
+    "evaluations.chest": ("methods.chest.evaluation",),
+    "evaluations.fibrillation": ("methods.fibrillation.evaluation",),
+    "evaluations.heart_lung": ("methods.heart_lung.evaluation",),
+    "evaluations.heart_sound": ("methods.heart_sound.evaluation",),
+    "evaluations.overlap": ("methods.overlap.evaluation",),
+    "export": ("analysis.export",),
+    "figures": ("analysis.figures",),
+    "figures.alternans": ("methods.alternans.figure",),
+    "figures.beats": ("methods.beats.figure",),
+    "figures.chest": ("methods.chest.figure",),
+    "figures.ecg": ("methods.ecg.figure",),
+    "figures.fibrillation": ("methods.fibrillation.figure",),
+    "figures.heart_lung": ("methods.heart_lung.figure",),
+    "figures.heart_sound": ("methods.heart_sound.figure",),
+    "figures.hrv": ("methods.hrv.figure",),
+    "figures.overlap": ("methods.overlap.figure",),
+    "flasher": ("device.flasher",),
+    "installer": ("device.installer",),
+    "link.pull": ("device.pull",),
+    "link.replay": ("readers.takes", "analysis.stored"),
+    "link.session": ("cli.shared.session",),
+    "methods": ("analysis.method",),
+    "methods.heart_lung": ("methods.heart_lung.results",),
+    "methods.hrv": ("methods.hrv.results",),
+    "methods.overlap": ("methods.overlap.results",),
+    "mip": ("toolchain.mip",),
+    "paths": ("common.paths",),
+    "patient": ("simulation.patient",),
+    "patient.alternans": ("simulation.patient.alternans",),
+    "patient.chest": ("simulation.patient.chest",),
+    "patient.ecg": ("simulation.patient.ecg",),
+    "patient.pulse": ("simulation.patient.pulse",),
+    "patient.rhythm": ("simulation.patient.rhythm",),
+    "patient.scattered": ("simulation.patient.scattered",),
+    "patient.sound": ("simulation.patient.sound",),
+    "patient.thorax": ("simulation.patient.thorax",),
+    "ports": ("link.ports",),
+    "recording": ("signals.recording",),
+    "remote": ("device.remote",),
+    "report": ("analysis.report",),
+    "rig": ("simulation.rig",),
+    "rig.bench": ("simulation.rig.bench",),
+    "rig.wiring": ("simulation.rig.wiring",),
+    "scenes": ("analysis.scenes",),
+    "scoring": ("analysis.scoring",),
+    "settings": ("analysis.settings", "engines.settings"),
+    "slimming": ("toolchain.slimming",),
+    "tables": ("toolchain.tables",),
+    "tables.__main__": ("toolchain.tables.__main__",),
+    "tables.pulses": ("toolchain.tables.pulses",),
+    "tables.sine": ("toolchain.tables.sine",),
+    "thorax": ("signals.aorta",),
+}
+
+
+def install() -> None:
+    if not any(isinstance(finder, _Finder) for finder in sys.meta_path):
+        sys.meta_path.insert(0, _Finder())
+
+
+class _Finder(MetaPathFinder):
+    def find_spec(
+        self, name: str, path: Sequence[str] | None, target: ModuleType | None = None
+    ) -> ModuleSpec | None:
+        package, _, old = name.partition(".")
+        if package != _PACKAGE or old not in MOVED:
+            return None
+        homes = [f"{_PACKAGE}.{home}" for home in MOVED[old]]
+        parent_moved = _has_gone(old.rpartition(".")[0])
+        present = None if parent_moved else PathFinder.find_spec(name, path)
+        if present and present.origin:  # a folder with only a stale cache has none
+            present.loader = _Extending(name, present.origin, homes)
+            return present
+        is_package = any(other.startswith(f"{old}.") for other in MOVED)
+        return ModuleSpec(name, _Forwarding(name, homes, is_package), is_package=is_package)
+
+
+def _has_gone(old: str) -> bool:
+    return isinstance(sys.modules[f"{_PACKAGE}.{old}".rstrip(".")].__loader__, _Forwarding)
+
+
+class _Extending(SourceFileLoader):
+    """Loads a module that has lost some names to others."""
+
+    def __init__(self, name: str, path: str, homes: list[str]) -> None:
+        super().__init__(name, path)
+        self._homes = homes
+
+    def exec_module(self, module: ModuleType) -> None:
+        super().exec_module(module)
+        vars(module)["__getattr__"] = _lookup(module.__name__, self._homes)
+
+
+class _Forwarding(SourceFileLoader):
+    """Stands for a module that has gone."""
+
+    def __init__(self, name: str, homes: list[str], is_package: bool) -> None:
+        super().__init__(name, f"<{name}>")
+        self._homes = homes
+        # Importing a child sets it on its parent, which must not then be today's module.
+        self._moved_whole = len(homes) == 1 and not is_package
+
+    def exec_module(self, module: ModuleType) -> None:
+        if self._moved_whole:
+            sys.modules[self.name] = importlib.import_module(self._homes[0])
+            return
+        homes = map(importlib.import_module, self._homes)
+        public = [name for home in homes for name in vars(home) if not name.startswith("_")]
+        vars(module).update(__all__=public, __getattr__=_lookup(self.name, self._homes))
+
+    def get_code(self, fullname: str) -> CodeType:
+        """For `python -m`."""
+        code = f"import runpy; runpy.run_module({self._homes[0]!r}, None, '__main__', True)"
+        return compile(code, self.path, "exec")
+
+
+def _lookup(old: str, homes: list[str]) -> Callable[[str], Any]:
+    def find(name: str) -> Any:
+        is_child = f"{old}.{name}".partition(".")[2] in MOVED
+        if is_child and not name.startswith("__"):
+            return importlib.import_module(f"{old}.{name}")
+        if not name.startswith("__"):
+            for home in map(importlib.import_module, homes):
+                if name in vars(home):
+                    return vars(home)[name]
+        raise AttributeError(f"module {old!r} has no attribute {name!r}")
+
+    return find
