@@ -14,6 +14,8 @@ from serial import SerialException
 
 from ucardio_host.common.errors import FirmwareError, UserError
 from ucardio_host.common.paths import DEVICE_SOURCES
+from ucardio_host.engines.base import Job, Run
+from ucardio_host.engines.groups import run_in_groups
 from ucardio_host.engines.micropython import MicroPython, OnLine
 from ucardio_host.toolchain import compiler
 
@@ -57,6 +59,12 @@ class Port(MicroPython):
         self.cpu_hz = speed[0] if isinstance(speed, tuple) else speed
         self.architecture = compiler.architecture_of(mpy)
         self._library = compiler.library(self.architecture, sources)
+
+    def run(self, job: Job) -> Run:
+        """A board's heap may not hold all of a signal's detectors at once."""
+        if job.timed:
+            return super().run(job)
+        return run_in_groups(super().run, job)
 
     def execute(self, code: str, folder: Path, on_line: OnLine = None) -> str:
         printed = bytearray()

@@ -1,21 +1,23 @@
 """An engine against the reference: every event and every stage, bit for bit."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import zip_longest
 
 import numpy as np
 
 from ucardio_host.analysis.method import Case, methods
-from ucardio_host.common.errors import FirmwareError
+from ucardio_host.common.errors import FirmwareError, UserError
 from ucardio_host.engines import Engine, Job, Reference, Run
 
 # Uneven, as the output must not depend on them.
 BLOCKS = (32, 1, 7, 300, 2, 1000, 64)
 
 
-def built_in_cases() -> Iterator[Case]:
-    for method in methods().values():
-        yield from method.cases()
+def built_in_cases(only: Sequence[str] = ()) -> Iterator[Case]:
+    if unknown := set(only) - set(methods()):
+        raise UserError(f"no detector is called {min(unknown)}: use --only {'|'.join(methods())}")
+    for name in only or methods():
+        yield from methods()[name].cases()
 
 
 def first_difference(engine: Engine, case: Case, blocks: tuple[int, ...] = BLOCKS) -> str | None:
