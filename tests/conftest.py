@@ -6,6 +6,7 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, Phase, settings
 
+from ucardio_host.common import paths
 from ucardio_host.engines import Unix, Wasm, open_engine
 from ucardio_host.engines.unix import find_command
 
@@ -21,14 +22,20 @@ settings.register_profile(
 settings.load_profile("seeded")
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
-DATA = Path(os.environ.get("UCARDIO_DATA") or Path(__file__).resolve().parents[2] / "shared/data")
+
+class DataSets:
+    """`data / "mitdb/101.hea"` is a path, and skips the test if that set is absent."""
+
+    def __truediv__(self, name):
+        folder = paths.data() / Path(name).parts[0]
+        if not folder.is_dir():
+            pytest.skip(f"the data set {folder.name} is absent: see UCARDIO_DATA in the manual")
+        return paths.data() / name
 
 
 @pytest.fixture(scope="session")
 def data():
-    if not DATA.is_dir():
-        pytest.skip("no recordings: set UCARDIO_DATA to the folder that `ucardio data` fills")
-    return DATA
+    return DataSets()
 
 
 @pytest.fixture(scope="session")

@@ -9,6 +9,12 @@ _PACKAGE = Path(__file__).resolve().parents[1]
 DEVICE_SOURCES = _PACKAGE / "sources" if (_PACKAGE / "sources").is_dir() else _PACKAGE.parents[1]
 
 
+def data() -> Path:
+    """The folder of the public data sets, one folder each."""
+    beside_checkout = _PACKAGE.parents[2] / "shared/data"
+    return Path(os.environ.get("UCARDIO_DATA") or beside_checkout)
+
+
 def cache() -> Path:
     """Built trees and the WebAssembly runtime. It can be deleted at any time."""
     default = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "ucardio"

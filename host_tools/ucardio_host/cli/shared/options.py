@@ -1,8 +1,11 @@
 """Options that several commands take."""
 
+from collections.abc import Iterable
 from typing import Annotated
 
 import typer
+
+from ucardio_host.common.errors import UserError
 
 EngineOption = Annotated[
     str | None,
@@ -35,3 +38,15 @@ SetOption = Annotated[
 
 
 JsonOption = Annotated[bool, typer.Option("--json", help="Print JSON.")]
+
+
+def settings_in(assignments: Iterable[str]) -> dict[str, object]:
+    """What `--set` was given, as the API takes it."""
+    settings: dict[str, object] = {}
+    for assignment in assignments:
+        name, equals, value = assignment.partition("=")
+        if not equals:
+            raise UserError(f"--set needs NAME=VALUE, not {assignment}")
+        settings.pop(name, None)  # the last one given is applied last
+        settings[name] = value
+    return settings
