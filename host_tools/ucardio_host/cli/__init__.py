@@ -3,18 +3,36 @@
 import importlib
 import pkgutil
 import sys
-from typing import NoReturn
+from typing import Annotated, NoReturn
 
 import typer
 
 from ucardio_host.cli.shared.output import complain
 from ucardio_host.common.errors import FirmwareError, UserError
+from ucardio_host.common.version import VERSION
 
 app = typer.Typer(
     help="Cardiac monitoring on MicroPython boards. Not a medical device.",
     add_completion=False,
     pretty_exceptions_enable=False,
 )
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"ucardio {VERSION}")
+        raise typer.Exit
+
+
+@app.callback()
+def _before_any_command(
+    version: Annotated[
+        bool, typer.Option("--version", help="Print the version.", callback=_print_version)
+    ] = False,
+) -> None:
+    """Its options come before the command's name."""
+
+
 for entry in pkgutil.iter_modules(__path__):
     if not entry.ispkg:
         app.command()(getattr(importlib.import_module(f"{__name__}.{entry.name}"), entry.name))

@@ -1,26 +1,21 @@
-import sys
-from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
 import typer
-from rich.console import Console
-from rich.markup import escape
-from rich.progress import Progress
 
-from ucardio_host import analysis, readers
+from ucardio_host import api, readers
 from ucardio_host.analysis import export, report
-from ucardio_host.analysis.method import Findings
 from ucardio_host.cli.shared.options import (
     ChannelOption,
     EngineOption,
     RateOption,
     SetOption,
     SignalOption,
+    settings_in,
 )
-from ucardio_host.cli.shared.output import complain, print_json, print_lines, printable
+from ucardio_host.cli.shared.output import complain, print_json, print_lines, progress_bar
 from ucardio_host.common.errors import UserError
-from ucardio_host.engines import Engine, open_engine
+from ucardio_host.engines import open_engine
 
 
 def analyze(
@@ -46,34 +41,24 @@ def analyze(
     ] = None,
 ) -> None:
     """Run the firmware's detectors on recordings."""
-    options = readers.Options(rate, unit, time_unit, decimal)
+    readers.Options(rate, unit, time_unit, decimal)  # a mistake in these is not each file's
+    settings = settings_in(assignments or ())
     if page:
         export.check_writable(page, report.SIGNATURE, files)
-
-    def detect(runner: Engine, file: Path) -> Findings:
-        console = Console(stderr=True)
-        with Progress(console=console, transient=True, disable=not sys.stderr.isatty()) as bar:
-            task = bar.add_task(escape(printable(file.name)), total=None)
-            recording = readers.read(file, options)
-            if mask:
-                others = [other for other in recording.channels if other.name != "mask"]
-                recording = replace(recording, channels=[*others, readers.read_mask(mask)])
-            kind, prepared = analysis.prepare(recording, signal, channel or ())
-            frames = sum(len(stretch.samples) for stretch in prepared.source.stretches)
-            return analysis.detect(
-                runner, kind, prepared, assignments or (), only or (),
-                lambda done: bar.update(task, total=frames, completed=done),
-            )  # fmt: skip
 
     sections = []
     failed = False
     with open_engine(engine) as runner:
         for file, name in zip(files, _distinct_names(files), strict=True):
             try:
-                findings = detect(runner, file)
-                result = {"file": str(file), **analysis.describe(findings), "engine": runner.name}
+                with progress_bar(file.name) as progress:
+                    result = api.analyze(
+                        file, rate, signal=signal, channels=channel or (), unit=unit,
+                        time_unit=time_unit, decimal=decimal, mask=mask, only=only or (),
+                        settings=settings, engine=runner, progress=progress,
+                    )  # fmt: skip
                 if folder:
-                    export.write_beats(folder, name, result, files)
+                    export.write_beats(folder, name, result.values, files)
             except (UserError, OSError) as error:  # one bad file does not cost the others
                 if len(files) == 1:
                     raise
@@ -81,13 +66,12 @@ def analyze(
                 failed = True
                 continue
             if as_json:
-                print_json(result)
+                print_json(result.values)
             else:
-                summary = analysis.summarise(findings, result)
-                print_lines([("File", file), *summary, ("Engine", runner.name)])
+                print_lines([("File", file), *result.summary(), ("Engine", runner.name)])
                 print(end="\n" * (len(files) > 1))
             if page:
-                sections.append(report.section(file.name, findings, result))
+                sections.append(report.section(file.name, result.findings, result.values))
     if page and sections:
         report.write(page, sections)
     if failed:

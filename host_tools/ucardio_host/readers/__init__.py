@@ -9,7 +9,7 @@ from ucardio_host.common.errors import UserError
 from ucardio_host.readers.options import Options, check_rate
 from ucardio_host.signals.recording import Channel, Recording
 
-__all__ = ["Options", "read", "read_mask"]
+__all__ = ["Options", "read", "read_array", "read_mask"]
 
 _AS_WRITTEN = Options()
 _FORMATS = ("own_record", "own_log", "wfdb_record", "edf", "audio")
@@ -18,9 +18,23 @@ _SCALED_UNIT = re.compile(r"(\d*\.?\d+(?:e-?\d+)?)?\s*(.+)")
 
 def read(path: Path, options: Options = _AS_WRITTEN) -> Recording:
     """Open a recording. A rate or unit in the options replaces the file's own."""
-    recording = _open(path, options)
+    return _finished(_open(path, options), options, str(path))
+
+
+def read_array(values: object, options: Options = _AS_WRITTEN) -> Recording:
+    """Samples, samples by channels, or named columns, as if they came from a file."""
+    from ucardio_host.readers import arrays
+
+    return _finished(
+        arrays.recording_of("array", arrays.named(values), options), options, "the array"
+    )
+
+
+def _finished(recording: Recording, options: Options, origin: str) -> Recording:
     if not recording.channels and not recording.device_input:
-        raise UserError(f"{path} holds no signal: it needs a column of plain numbers, besides time")
+        raise UserError(
+            f"{origin} holds no signal: it needs a column of plain numbers, besides time"
+        )
     return replace(recording, channels=[_amended(c, options) for c in recording.channels])
 
 

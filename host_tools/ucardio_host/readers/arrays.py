@@ -33,19 +33,43 @@ def recognises(path: Path) -> bool:
 
 
 def read(path: Path, options: Options) -> Recording:
-    arrays = _load(path)
-    scalars = {name.lower(): array.item() for name, array in arrays.items() if array.size == 1}
-    stated = next((scalars[name] for name in _RATE_NAMES if name in scalars), None)
+    return recording_of(path.stem, _load(path), options)
+
+
+def recording_of(name: str, arrays: dict[str, NDArray[Any]], options: Options) -> Recording:
+    scalars = {key.lower(): array.item() for key, array in arrays.items() if array.size == 1}
+    stated = next((scalars[key] for key in _RATE_NAMES if key in scalars), None)
     rate_hz = float(stated) if isinstance(stated, int | float) else None
     series = {n: a for n, a in arrays.items() if a.size > 1 and a.dtype.kind in "biuf"}
     if any(array.ndim > 2 and array.squeeze().ndim == 3 for array in series.values()):
         whole = [Channel(n, None, rate_hz, partial(_floats, a)) for n, a in series.items()]
-        return Recording(path.stem, whole, "eit")
-    columns = [column for name, array in series.items() for column in _columns(name, array)]
+        return Recording(name, whole, "eit")
+    columns = [column for key, array in series.items() for column in _columns(key, array)]
     channels = channels_of(columns, replace(options, rate_hz=options.rate_hz or rate_hz))
     if isinstance(unit := scalars.get("unit", scalars.get("units")), str):
         channels = [replace(channel, unit=channel.unit or unit) for channel in channels]
-    return Recording(path.stem, channels)
+    return Recording(name, channels)
+
+
+def named(values: Any) -> dict[str, NDArray[Any]]:
+    """An array, or the columns of a dict or a pandas table, as `recording_of` takes them."""
+    columns = values if hasattr(values, "keys") and getattr(values, "ndim", 2) == 2 else None
+    try:
+        if columns is None:
+            return {str(getattr(values, "name", None) or "samples"): _numbers(values)}
+        return {str(key): _numbers(columns[key]) for key in columns}
+    except (TypeError, ValueError) as error:
+        raise UserError(f"give a path, or an array of real numbers: {error}") from error
+
+
+def _numbers(values: Any) -> NDArray[Any]:
+    """What is masked or None is missing."""
+    array = np.ma.asarray(values)
+    if array.dtype.kind == "c":
+        raise TypeError("these are complex")
+    if array.dtype.kind in "biuf" and not np.ma.is_masked(array):
+        return np.asarray(array)
+    return np.asarray(np.ma.filled(array.astype(np.float64), np.nan))
 
 
 def read_image(path: Path, name: str) -> Channel:

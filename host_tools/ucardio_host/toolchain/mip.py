@@ -1,9 +1,9 @@
 """`python -m ucardio_host.toolchain.mip` writes package.json, by which mip installs the library."""
 
 import json
-from importlib.metadata import version
 
 from ucardio_host.common.paths import DEVICE_SOURCES
+from ucardio_host.common.version import VERSION
 from ucardio_host.toolchain import compiler
 
 PATH = DEVICE_SOURCES / "package.json"
@@ -12,7 +12,7 @@ PATH = DEVICE_SOURCES / "package.json"
 def package_text() -> str:
     names = [name for name in compiler.modules() if name.startswith("ucardio/")]
     rows = ",\n".join(f"    {json.dumps([name, f'firmware/{name}'])}" for name in sorted(names))
-    return f'{{\n  "version": "{version("ucardio")}",\n  "urls": [\n{rows}\n  ]\n}}\n'
+    return f'{{\n  "version": "{VERSION}",\n  "urls": [\n{rows}\n  ]\n}}\n'
 
 
 if __name__ == "__main__":

@@ -1,0 +1,20 @@
+"""Its results, as the Python API gives them."""
+
+from ucardio_host.analysis.typed import record
+
+
+@record
+class Beat:
+    time_s: float
+    interval_ms: int | None
+    quality: int
+    flags: list[str]
+    amplitude: int | None = None  # these two of the chest alone
+    amplitude_mg: float | None = None
+
+
+@record
+class Gap:
+    start_s: float
+    end_s: float
+    reason: str
