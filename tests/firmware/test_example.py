@@ -17,5 +17,6 @@ def test_the_example_prints_each_beat(each_engine, tmp_path):
 
 def test_the_manual_shows_the_example_as_it_is():
     assert (
-        EXAMPLE[EXAMPLE.index("from array") :] in (DEVICE_SOURCES / "docs/library.md").read_text()
+        EXAMPLE[EXAMPLE.index("from array") :]
+        in (DEVICE_SOURCES / "docs/guide/library.md").read_text()
     )

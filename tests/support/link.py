@@ -39,7 +39,7 @@ def play(engine, folder, code, samples=SAMPLES):
 
 
 def frame(kind, sequence, words=(), data=b"", run=1, stream=0, version=1):
-    """Written from docs/formats.md."""
+    """Written from docs/reference/formats.md."""
     payload = bytearray()
     for word in words:
         length = next(n for n in range(1, 6) if -(64 << 7 * n - 7) <= word < 64 << 7 * n - 7)

@@ -1,4 +1,4 @@
-"""Frames, and the buffer in which they wait for a slow reader. docs/formats.md has the layout."""
+"""Frames, and the buffer in which they wait for a slow reader. See docs/reference/formats.md."""
 
 import micropython
 from micropython import const

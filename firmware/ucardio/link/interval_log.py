@@ -1,4 +1,4 @@
-"""Keeps an interval store in files, so that it outlasts a reboot. docs/overlap.md has the layout.
+"""Keeps an interval store in files, so that it outlasts a reboot. See docs/methods/overlap.md.
 
 Files are only appended to, as littlefs would rewrite all that follows a change. The oldest is
 removed once the others hold a whole store.

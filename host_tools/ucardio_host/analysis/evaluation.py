@@ -52,7 +52,7 @@ def choose(folder: Path, name: str | None) -> list[Evaluation]:
     known = sorted(discover_within(METHODS, "evaluation", Evaluation), key=lambda e: e.name)
     fitting = [evaluation for evaluation in known if evaluation.recognises(folder)]
     if not fitting:
-        raise UserError(f"{folder} holds no annotations that can be scored: see docs/commands.md")
+        raise UserError(f"{folder} holds no annotations that can be scored: try `ucardio data`")
     chosen = [e for e in fitting if (e.name == name if name else e.by_default)]
     if not chosen:
         raise UserError(f"{folder} can be scored with --method {'|'.join(e.name for e in fitting)}")

@@ -1,4 +1,4 @@
-"""Finds frames in bytes that may be damaged, cut, or mixed with text. See docs/formats.md."""
+"""Finds frames in bytes that are damaged, cut, or mixed with text. See docs/reference/formats.md."""
 
 import re
 import struct
