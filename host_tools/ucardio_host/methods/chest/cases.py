@@ -1,15 +1,29 @@
 """Seeded inputs for `conform` and `bench`."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from ucardio_host.analysis.method import Case
 from ucardio_host.methods.chest.results import implied
+from ucardio_host.methods.chest.scenes import scene
 from ucardio_host.signals.chest import chest_input, timed_by_ecg
 from ucardio_host.signals.ecg import ecg_input
 from ucardio_host.signals.recording import Input
 from ucardio_host.simulation.patient import chest, ecg, rhythm
+from ucardio_ref.events import Reason
+from ucardio_ref.source import Stretch
+
+# Chosen so that between them they turn every decision, and show most one-line mistakes.
+_SCENES = (5, 31, 43)
+
+UNREACHABLE = {
+    "chest_timing.take: event[KIND] == UNREADABLE": "the ECG in a case emits no third kind",
+    "chest_timing._release: self._waiting.waiting < _WAITING": (
+        "only a second sensor can run 12 beats ahead, and a case has one source"
+    ),
+}
 
 
 def _case(name: str, prepared: Input, **settings: object) -> Case:
@@ -30,6 +44,28 @@ def cases() -> Iterator[Case]:
     single = chest_input(chest.waveform(rhythm.ectopic(12), 73.5)[:, 2], 73.5, None)
     yield _case("chest, one axis of no unit", single, axis="x")
     yield _case("chest, no beats supplied", single, intervals="supplied")
+    yield _in_pieces()
+    yield _cut_after_an_r_peak()
+    yield from map(scene, _SCENES)
+
+
+def _cut_after_an_r_peak() -> Case:
+    """The last beat's vibration never comes."""
+    truth = rhythm.normal(6)
+    end = round(200 * (truth.times_s[-1] + 0.075))
+    moved, lead = chest.waveform(truth, 200)[:end], ecg.waveform(truth, 200)[:end]
+    return _case("chest, cut short", timed_by_ecg(chest_input(moved, 200), ecg_input(lead, 200)))
+
+
+def _in_pieces() -> Case:
+    """Too short for a frame, then for a lesson; just long enough; and ending while it learns."""
+    whole = chest_input(chest.waveform(rhythm.normal(20, 100), 200), 200)
+    samples = whole.source.stretches[0].samples
+    pieces = np.split(samples, np.cumsum([1, 120, 500, 1560, 1000]))
+    stretches = [Stretch(piece, 3, Reason.OVERFLOW) for piece in pieces]
+    return _case(
+        "chest, in pieces", replace(whole, source=replace(whole.source, stretches=stretches))
+    )
 
 
 def bench(slow: bool) -> Case:

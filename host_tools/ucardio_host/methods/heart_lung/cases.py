@@ -5,9 +5,24 @@ from collections.abc import Iterator
 import numpy as np
 
 from ucardio_host.analysis.method import Case
+from ucardio_host.methods.heart_lung.scenes import scene
 from ucardio_host.signals.pulse import pulse_input
 from ucardio_host.signals.recording import Floats
 from ucardio_host.simulation.patient import pulse, rhythm
+from ucardio_ref.events import Reason
+from ucardio_ref.source import Source, Stretch
+
+# Chosen so that between them they turn every decision, and show most one-line mistakes.
+_SCENES = (0, 21, 48, 53, 62, 67, 86, 480)
+
+UNREACHABLE = {
+    "heart_lung.__init__: choose('periodogram', periodogram, ('integer', 'ulab'))": (
+        "ulab's floats have no exact bits to compare"
+    ),
+    "heart_lung._read: (probe := self.probe)": "a case is always probed",
+    "base._overflow: count": "a case is never fed as an empty block",
+    "resample.resample: (first + count) * channels > length": "nor as one that overruns its buffer",
+}
 
 
 def _case(name: str, values: Floats, rate_hz: float, **settings: object) -> Case:
@@ -38,6 +53,39 @@ def cases() -> Iterator[Case]:
     )  # fmt: skip
     crowded = pulse.modulated(33, 25, 52, 25, 0.2)
     yield _case("heart_lung, fast breathing", crowded, 25, predictor="ppv")
+    yield _case(
+        "heart_lung, breath over the heart", model[:400], 25,
+        heart_milli_bpm=83_000, breath_milli_bpm=80_000,
+    )  # fmt: skip
+    yield _case("heart_lung, too fast", pulse.modulated(16, 32, 218, 15, 0), 32, rule="heart_first")
+    yield _in_pieces()
+    yield _notched()
+    yield from map(scene, _SCENES)
+
+
+def _notched() -> Case:
+    """A square wave whose line is taller than it, so that taking it from a notch saturates."""
+    square = 7200 * np.sign(np.cos(np.pi / 16 * np.arange(1024) + 0.01))
+    square += np.random.default_rng(0).normal(0, 60, len(square))
+    square[479:482], square[527:530] = -6900, 6900
+    source = Source(32_000, [Stretch(np.rint(square).astype(np.int16))])
+    settings = {"heart_milli_bpm": 60_000, "breath_milli_bpm": 15_000}
+    return Case("heart_lung, saturating", source, {"heart_lung": settings})
+
+
+def _in_pieces() -> Case:
+    """Gaps that repeat or change their reason while a window is being read, and a lone sample."""
+    unbreathing = np.rint(pulse.modulated(15, 32, 75, 15, 0, amplitude=900)).astype(np.int16)
+    stretches = [
+        Stretch(unbreathing, 3, Reason.MISSING),
+        Stretch(unbreathing[:0], 3, Reason.MISSING),
+        Stretch(unbreathing[:0], 3, Reason.LEAD_OFF),
+        Stretch(unbreathing[:1], 3, Reason.LEAD_OFF),
+        Stretch(unbreathing[:-1], 3, Reason.MISSING),
+        Stretch(unbreathing // 250),
+    ]
+    settings = {"over": "breathing"}
+    return Case("heart_lung, in pieces", Source(32_000, stretches), {"heart_lung": settings})
 
 
 def bench(slow: bool) -> Case:

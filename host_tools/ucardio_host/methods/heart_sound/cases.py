@@ -5,8 +5,26 @@ from collections.abc import Iterator
 import numpy as np
 
 from ucardio_host.analysis.method import Case
+from ucardio_host.methods.heart_sound.scenes import buzz, scene, twins
 from ucardio_host.signals.heart_sound import sound_input
 from ucardio_host.simulation.patient import rhythm, sound
+from ucardio_ref.events import Reason
+from ucardio_ref.source import Source, Stretch
+
+# Chosen so that between them they turn every decision, and show most one-line mistakes.
+_SCENES = (18, 31, 117, 172, 237)
+
+
+UNREACHABLE = {
+    "heart_sound._process: self._start == _FULL": (
+        "a batch that ends on a whole second leaves it unread, so only the first gets this far"
+    ),
+    "heart_sound._close_second: (probe := self.probe)": "a case is always probed",
+    "heart_sound_clustering.correct: last": "the peak after the longest distance is always kept",
+    "heart_sound_clustering.correct: first < end": (
+        "peaks are 2 frames apart or more, so an overlong distance always has a middle"
+    ),
+}
 
 
 def cases() -> Iterator[Case]:
@@ -20,6 +38,19 @@ def cases() -> Iterator[Case]:
     patented = {"upper_edge_mhz": 3660, "correction": "clustering"}
     source = sound.counts(sound.waveform(rhythm.ectopic(14), 1000, noise=0.03), 1000)
     yield Case("heart sound, as patented", source, {"heart_sound": patented})
+    yield _in_pieces()
+    yield twins(first_s=0.25, systole_s=0.32)
+    yield buzz(seed=19)
+    yield from map(scene, _SCENES)
+
+
+def _in_pieces() -> Case:
+    """Silence; under a frame; whole seconds; and just too short and long enough to be read."""
+    samples = sound.counts(sound.waveform(rhythm.normal(16, 130), 500), 500).stretches[0].samples
+    samples[:1300] = 0
+    pieces = np.split(samples, np.cumsum([1300, 9, 1000, 1249, 1250]))
+    source = Source(500_000, [Stretch(piece, 3, Reason.OVERFLOW) for piece in pieces])
+    return Case("heart sound, in pieces", source, {"heart_sound": {}})
 
 
 def bench(slow: bool) -> Case:
