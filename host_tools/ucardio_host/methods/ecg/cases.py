@@ -5,14 +5,70 @@ import timeit
 from collections.abc import Iterator
 
 import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
 from ucardio_host.analysis.method import Case, Peer
 from ucardio_host.engines import Engine, Job
 from ucardio_host.signals.ecg import ecg_input
-from ucardio_host.simulation.patient import ecg, rhythm
+from ucardio_host.signals.recording import Floats
+from ucardio_host.simulation.patient import ecg, erratic, rhythm
+from ucardio_ref.events import Reason
 from ucardio_ref.source import Source, Stretch
 
 _BASELINE_FRAMES = 720
+
+# Chosen from many, for the conditions that they turn and the changed lines that they catch
+_SEEDS = (4, 18, 19, 27, 33, 63, 112, 119, 171, 180, 193, 294, 323, 347, 355)
+
+UNREACHABLE = {
+    "ecg._weigh: later": "the loop has already ended if there is no later peak",
+}
+
+
+def erratic_case(seed: int) -> Case:
+    return Case(f"ecg, erratic {seed}", erratic.ecg(seed, 20), {"ecg": {}})
+
+
+def _waves(duration_s: float, times_s: ArrayLike, height: float, width_s: float = 0.01) -> Floats:
+    """Counts at 250 Hz, so that times fall on the detector's own samples."""
+    after_s = np.arange(round(250 * duration_s))[:, None] / 250 - np.asarray(times_s)
+    counts: Floats = height * erratic.wave(after_s, width_s).sum(axis=1)
+    return counts
+
+
+def _samples(counts: Floats) -> NDArray[np.int16]:
+    samples: NDArray[np.int16] = np.rint(counts).clip(-32768, 32767).astype(np.int16)
+    return samples
+
+
+def _on_the_limits() -> Source:
+    """Intervals at and beside the limits of time, and then two new shapes in a row."""
+    intervals_ms = [400, 500, 500, 196, 500, 200, 500, 2100, 500, 3000, 500, 3004, 501, 3001, 498]
+    beats_s = np.cumsum(intervals_ms) / 1000
+    odd_s = beats_s[-1] + 1.3 * np.arange(1, 12)
+    counts = _waves(31, beats_s, 1000) + _waves(31, odd_s[:5], -1000) + _waves(31, odd_s[5:], 1000)
+    return Source(250_000, [Stretch(_samples(counts))])
+
+
+def _heart_block() -> Source:
+    """P waves alone go on, through a gap, until the beats before them are forgotten."""
+    before = _waves(6, np.arange(0.5, 3, 0.7), 1000) + _waves(6, np.arange(0.33, 6, 0.7), 200, 0.02)
+    after = _waves(9, np.arange(0.33, 9, 0.7), 200, 0.02)
+    return Source(
+        250_000, [Stretch(_samples(before), 5000, Reason.MISSING), Stretch(_samples(after))]
+    )
+
+
+def _out_of_range() -> Source:
+    """Pulses that overflow the band, then tremors beside slow waves that overflow their shapes."""
+    pulses = np.where(np.arange(1000) % 150 < 140, -32768.0, 32767.0)
+    pulses[600:] *= -1
+    tremor = _waves(1.6, [0.8], 300, 0.028) * np.cos(np.pi / 4 * np.arange(400) + 1.1)
+    tremor += _waves(1.6, [0.603], 5700, 0.045)
+    tremors = np.concatenate([tremor, -tremor])
+    return Source(
+        250_000, [Stretch(_samples(pulses), 10_000, Reason.MISSING), Stretch(_samples(tremors))]
+    )
 
 
 def cases() -> Iterator[Case]:
@@ -21,6 +77,12 @@ def cases() -> Iterator[Case]:
     troubled[2000:2300] = np.nan
     troubled[4000:5500] = 0
     yield Case("ecg, noise and gaps", ecg_input(troubled, 199.8).source, {"ecg": {}})
+    yield Case("ecg, on the limits", _on_the_limits(), {"ecg": {}})
+    yield Case("ecg, heart block", _heart_block(), {"ecg": {}})
+    yield Case("ecg, out of range", _out_of_range(), {"ecg": {}})
+    too_short = Source(8_000_000, [Stretch(np.ones(1, np.int16))])
+    yield Case("ecg, one sample", too_short, {"ecg": {}})
+    yield from map(erratic_case, _SEEDS)
 
 
 def bench(slow: bool) -> Case:

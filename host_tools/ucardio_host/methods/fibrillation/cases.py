@@ -6,7 +6,34 @@ import numpy as np
 
 from ucardio_host.analysis.method import Case
 from ucardio_host.signals.rr import rr_input
-from ucardio_host.simulation.patient import chest, ecg, rhythm
+from ucardio_host.simulation.patient import chest, ecg, erratic, rhythm
+from ucardio_ref.source import Source, Stretch
+
+# Chosen from many, for the conditions that they turn and the changed lines that they catch
+_SEEDS = (0, 23, 24)
+_ECG_SEEDS = (37, 61, 75)
+
+
+def erratic_case(seed: int) -> Case:
+    chance = erratic.Chance(seed)
+    short = {"window_beats": chance.whole(24, 40), "step_beats": chance.one_of(0, 3, 5)}
+    detectors = {"intervals": {}, "fibrillation": chance.one_of({}, short, short)}
+    return Case(f"fibrillation, erratic {seed}", erratic.intervals(seed, 200), detectors)
+
+
+def ecg_case(seed: int) -> Case:
+    """Beats with amplitudes, shapes and qualities."""
+    chance = erratic.Chance(seed)
+    settings = {
+        "window_beats": chance.whole(24, 28),
+        "step_beats": 1,
+        "rule": chance.one_of("irregularity", "amplitude"),
+        "amplitude_test": chance.one_of("interval", "rate", "shorter", "pairs"),
+        "min_quality": chance.one_of(40, 80, 90, 95, 99, 100),
+        "weak_milli": chance.whole(0, 150),
+    }
+    source = erratic.ecg(seed, 20, slowest_s=0.45)
+    return Case(f"fibrillation, erratic ECG {seed}", source, {"ecg": {}, "fibrillation": settings})
 
 
 def cases() -> Iterator[Case]:
@@ -27,6 +54,11 @@ def cases() -> Iterator[Case]:
         settings = {"window_beats": 24, "step_beats": 2, "rule": "amplitude", **graded}
         settings["amplitude_test"] = test
         yield Case(f"fibrillation, by {test}", source, {"ecg": {}, "fibrillation": settings})
+    beat = np.rint(1000 * erratic.wave(np.arange(40) / erratic.RATE_HZ - 0.2, 0.012))
+    paced = Source(1000 * erratic.RATE_HZ, [Stretch(np.tile(beat.astype(np.int16), 28))])
+    yield Case("fibrillation, every beat alike", paced, {"ecg": {}, "fibrillation": {}})
+    yield from map(erratic_case, _SEEDS)
+    yield from map(ecg_case, _ECG_SEEDS)
 
 
 def bench(slow: bool) -> Case:
