@@ -28,7 +28,7 @@ def test_a_changed_filter_constant_is_traced_to_its_stage(each_engine, tmp_path)
 
 
 def test_a_changed_threshold_is_traced_to_its_event(each_engine, tmp_path):
-    changed = mutant(each_engine, tmp_path, "hrv.py", "> 50", "> 45")
+    changed = mutant(each_engine, tmp_path, "hrv.py", "const(50)", "const(45)")
     assert first_difference(changed, CASES["hrv"]).startswith("event ")
 
 
