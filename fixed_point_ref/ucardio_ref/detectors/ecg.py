@@ -160,11 +160,14 @@ class Heart:
         """Worth over half a beat."""
         return self.merit(peak) > self.level / 2
 
-    def is_familiar(self, peak: Peak) -> bool:
-        """Distinct, like the learned beat, and within a factor of 8/3 of its height."""
+    def fits(self, peak: Peak) -> bool:
+        """Distinct, and within a factor of 8/3 of a beat's height."""
         small, large = sorted((peak.height, self.level))
-        fits = peak.contrast_q4 >= DISTINCT and small > 3 / 8 * large
-        return fits and self.likeness(peak) >= ALIKE
+        return peak.contrast_q4 >= DISTINCT and small > 3 / 8 * large
+
+    def is_familiar(self, peak: Peak) -> bool:
+        """It fits, and is like the learned beat."""
+        return self.fits(peak) and self.likeness(peak) >= ALIKE
 
     def repeats_the_beat(self, peak: Peak) -> bool:
         """Familiar, of the same shape, and over half the height."""
