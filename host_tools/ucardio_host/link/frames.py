@@ -1,4 +1,4 @@
-"""Finds frames in bytes that are damaged, cut, or mixed with text. See docs/reference/formats.md."""
+"""Finds frames in damaged or cut bytes, or among text. See docs/reference/formats.md."""
 
 import re
 import struct
