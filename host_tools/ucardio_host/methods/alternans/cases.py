@@ -85,17 +85,17 @@ def erratic_case(seed: int) -> Case:
 
 def _extreme(
     name: str, r_wave: float, t_wave: float, alternation: float, *, level: float = 0,
-    noise: float = 0, uneven_s: float = 0,
+    noise: float = 0, uneven_s: float = 0, seed: int = 0, **settings: object,
 ) -> Case:  # fmt: skip
     """One block at 100 bpm, with sizes in counts."""
     turns = (-1) ** np.arange(11)
     beats_s = 0.4 + 0.6 * np.arange(11) + uneven_s / 4 * turns
     after_s = np.arange(7 * erratic.RATE_HZ)[:, None] / erratic.RATE_HZ - beats_s
     st_t = (t_wave + alternation / 2 * turns) * erratic.wave(after_s - 0.22, 0.06)
-    chance = erratic.Chance(0)
+    chance = erratic.Chance(seed)
     counts = (r_wave * erratic.wave(after_s, 0.012) + st_t).sum(axis=1)
     counts += chance.draw.normal(level, noise, len(counts))
-    detectors = {"ecg": {}, "alternans": {"block_beats": 8, "threshold_percent": 10}}
+    detectors = {"ecg": {}, "alternans": {"block_beats": 8, "threshold_percent": 10, **settings}}
     return Case(f"alternans, {name}", erratic.recorded(chance, counts, 0), detectors)
 
 
@@ -141,9 +141,17 @@ def cases() -> Iterator[Case]:
     yield _extreme("under a count", 100, 30, 0.6, noise=0.3)
     yield _extreme("T waves too tall", 60_000, 40_000, 900, level=-30_000)
     yield _extreme("T waves too deep", -60_000, -40_000, 900, level=30_000)
-    yield _extreme("intervals that alternate", 1000, 0, 100, uneven_s=0.04)
+    yield _extreme("intervals that alternate a little", 1000, 0, 100, uneven_s=0.07)
+    yield _extreme("intervals that alternate too much", 1000, 0, 100, uneven_s=0.075)
+    for percent in (15, 16):  # on either side of its ratio
+        yield _extreme(f"at {percent} %", 100, 30, 0.7, noise=0.3, threshold_percent=percent)
+    yield _extreme("EMD of a few counts", 100, 30, 0.6, noise=1, seed=2, emd=True, purity_percent=0)
+    yield _extreme(
+        "noise that overflows", 60_000, 0, 0, level=-25_000, noise=5000, seed=6,
+        emd=True, purity_percent=60, t_end_ms=400,
+    )  # fmt: skip
     brief = _patient(rhythm.from_intervals(4.85, np.array([1] * 9 + [2]) / 3), 125)
-    yield _case("alternans, every beat found at the end", brief, block_beats=8)
+    yield _case("alternans, every beat found at the end", brief, block_beats=8, duty_percent=5)
     yield from map(erratic_case, _SEEDS)
 
 

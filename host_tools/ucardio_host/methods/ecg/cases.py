@@ -52,8 +52,8 @@ def _on_the_limits() -> Source:
 
 def _heart_block() -> Source:
     """P waves alone go on, through a gap, until the beats before them are forgotten."""
-    before = _waves(6, np.arange(0.5, 3, 0.7), 1000) + _waves(6, np.arange(0.33, 6, 0.7), 200, 0.02)
-    after = _waves(9, np.arange(0.33, 9, 0.7), 200, 0.02)
+    before = _waves(6, np.arange(0.5, 3, 0.7), 1000) + _waves(6, np.arange(0.33, 6, 0.7), 290, 0.02)
+    after = _waves(9, np.arange(0.33, 9, 0.7), 290, 0.02)
     return Source(
         250_000, [Stretch(_samples(before), 5000, Reason.MISSING), Stretch(_samples(after))]
     )

@@ -55,8 +55,10 @@ def cases() -> Iterator[Case]:
         settings["amplitude_test"] = test
         yield Case(f"fibrillation, by {test}", source, {"ecg": {}, "fibrillation": settings})
     beat = np.rint(1000 * erratic.wave(np.arange(40) / erratic.RATE_HZ - 0.2, 0.012))
-    paced = Source(1000 * erratic.RATE_HZ, [Stretch(np.tile(beat.astype(np.int16), 28))])
-    yield Case("fibrillation, every beat alike", paced, {"ecg": {}, "fibrillation": {}})
+    for name, heights in (("every beat alike", [1] * 28), ("paced", [4, 5] * 14)):
+        samples = np.outer(heights, beat).ravel().astype(np.int16)
+        source = Source(1000 * erratic.RATE_HZ, [Stretch(samples)])
+        yield Case(f"fibrillation, {name}", source, {"ecg": {}, "fibrillation": {}})
     yield from map(erratic_case, _SEEDS)
     yield from map(ecg_case, _ECG_SEEDS)
 
