@@ -1,7 +1,6 @@
 """Seeded inputs for `conform` and `bench`."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 
@@ -12,11 +11,11 @@ from ucardio_host.signals.chest import chest_input, timed_by_ecg
 from ucardio_host.signals.ecg import ecg_input
 from ucardio_host.signals.recording import Input
 from ucardio_host.simulation.patient import chest, ecg, rhythm
-from ucardio_ref.events import Reason
-from ucardio_ref.source import Stretch
+from ucardio_ref.events import TIME_WRAP_MS, Reason
+from ucardio_ref.source import Source, Stretch
 
 # Chosen so that between them they turn every decision, and show most one-line mistakes.
-_SCENES = (5, 31, 43)
+_SCENES = (5, 6, 18, 23, 31, 43, 61, 78, 89)
 
 UNREACHABLE = {
     "chest_timing.take: event[KIND] == UNREADABLE": "the ECG in a case emits no third kind",
@@ -45,6 +44,7 @@ def cases() -> Iterator[Case]:
     yield _case("chest, one axis of no unit", single, axis="x")
     yield _case("chest, no beats supplied", single, intervals="supplied")
     yield _in_pieces()
+    yield _shaken()
     yield _cut_after_an_r_peak()
     yield from map(scene, _SCENES)
 
@@ -63,9 +63,21 @@ def _in_pieces() -> Case:
     samples = whole.source.stretches[0].samples
     pieces = np.split(samples, np.cumsum([1, 120, 500, 1560, 1000]))
     stretches = [Stretch(piece, 3, Reason.OVERFLOW) for piece in pieces]
-    return _case(
-        "chest, in pieces", replace(whole, source=replace(whole.source, stretches=stretches))
-    )
+    return Case("chest, in pieces", Source(200_000, stretches), {"chest": {}})
+
+
+def _shaken() -> Case:
+    """Amplitudes from none to more than an event holds, with the ECG's clock wrapping too."""
+    lead = 1000 * ecg.waveform(rhythm.normal(7), 250)
+    size = np.linspace(-10_000, 30_000, len(lead)).clip(min=0)
+    shaking = size * np.sin(2 * np.pi * 10 / 250 * np.arange(len(lead)))
+    samples = np.rint(np.column_stack([shaking, lead])).astype(np.int16)
+    settings = {
+        "axes": 1, "micro_g_a_count": 0, "axis": "x", "amplitude": "peak_to_peak",
+        "intervals": "ecg",
+    }  # fmt: skip
+    source = Source(250_000, [Stretch(samples)], TIME_WRAP_MS - 4000)
+    return Case("chest, shaken", source, {"chest": settings})
 
 
 def bench(slow: bool) -> Case:

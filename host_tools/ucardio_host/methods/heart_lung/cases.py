@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ucardio_host.analysis.method import Case
-from ucardio_host.methods.heart_lung.scenes import scene
+from ucardio_host.methods.heart_lung.scenes import rivals, scene
 from ucardio_host.signals.pulse import pulse_input
 from ucardio_host.signals.recording import Floats
 from ucardio_host.simulation.patient import pulse, rhythm
@@ -13,7 +13,7 @@ from ucardio_ref.events import Reason
 from ucardio_ref.source import Source, Stretch
 
 # Chosen so that between them they turn every decision, and show most one-line mistakes.
-_SCENES = (0, 21, 48, 53, 62, 67, 86, 480)
+_SCENES = (0, 14, 21, 46, 48, 53, 56, 62, 67, 82, 86, 143, 480)
 
 UNREACHABLE = {
     "heart_lung.__init__: choose('periodogram', periodogram, ('integer', 'ulab'))": (
@@ -60,6 +60,7 @@ def cases() -> Iterator[Case]:
     yield _case("heart_lung, too fast", pulse.modulated(16, 32, 218, 15, 0), 32, rule="heart_first")
     yield _in_pieces()
     yield _notched()
+    yield rivals(seed=29)
     yield from map(scene, _SCENES)
 
 

@@ -1,4 +1,4 @@
-"""Single windows in which everything that the heart-lung detector weighs is drawn at random."""
+"""Short recordings in which everything that the heart-lung detector weighs is drawn at random."""
 
 import numpy as np
 from numpy.random import Generator
@@ -38,6 +38,23 @@ def scene(seed: int) -> Case:
     start_ms = TIME_WRAP_MS - int(random.integers(1000 * seconds))
     source = Source(1000 * _RATE_HZ, [stretch], start_ms)
     return Case(f"heart_lung, scene {seed}", source, {"heart_lung": settings})
+
+
+def rivals(seed: int) -> Case:
+    """Three slow waves that wax and wane, so that which is the breath depends on past windows."""
+    random = np.random.default_rng(seed)
+    minutes = np.arange(48 * _RATE_HZ) / _RATE_HZ / 60
+    waves = [
+        np.linspace(random.random(), random.random(), len(minutes))
+        * np.sin(2 * np.pi * a_minute * minutes)
+        for a_minute in random.uniform((6, 14, 26), (12, 24, 42))
+    ]
+    timing, size, baseline = 0.002 * 100 ** random.random((3, 1)) * random.random((3, 3)) @ waves
+    pulse = (1 + size) * np.sin(2 * np.pi * random.uniform(55, 110) * minutes + timing) + baseline
+    pulse += random.normal(0, 0.01, len(pulse))
+    source = Source(1000 * _RATE_HZ, [Stretch(np.rint(9000 * pulse).astype(np.int16))])
+    settings = {"window_s": 16, "report_s": 8}
+    return Case(f"heart_lung, rivals {seed}", source, {"heart_lung": settings})
 
 
 def _pulse(beat: Floats, breath: Floats, random: Generator) -> Floats:

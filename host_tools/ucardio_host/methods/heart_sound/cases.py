@@ -12,7 +12,7 @@ from ucardio_ref.events import Reason
 from ucardio_ref.source import Source, Stretch
 
 # Chosen so that between them they turn every decision, and show most one-line mistakes.
-_SCENES = (18, 31, 117, 172, 237)
+_SCENES = (0, 3, 5, 12, 18, 31, 54, 68, 117, 172, 237)
 
 
 UNREACHABLE = {
