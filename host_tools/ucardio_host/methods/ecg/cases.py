@@ -18,7 +18,7 @@ from ucardio_ref.source import Source, Stretch
 _BASELINE_FRAMES = 720
 
 # Chosen from many, for the conditions that they turn and the changed lines that they catch
-_SEEDS = (4, 18, 19, 27, 33, 63, 112, 119, 171, 180, 193, 294, 323, 347, 355)
+_SEEDS = (4, 5, 8, 14, 18, 19, 33, 112, 115, 171, 207, 293, 352, 355)
 
 UNREACHABLE = {
     "ecg._weigh: later": "the loop has already ended if there is no later peak",
