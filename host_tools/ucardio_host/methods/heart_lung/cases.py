@@ -13,7 +13,7 @@ from ucardio_ref.events import Reason
 from ucardio_ref.source import Source, Stretch
 
 # Chosen so that between them they turn every decision, and show most one-line mistakes.
-_SCENES = (0, 14, 21, 46, 48, 53, 56, 62, 67, 82, 86, 143, 480)
+_SCENES = (0, 6, 14, 21, 46, 48, 53, 56, 62, 67, 82, 86, 143, 480)
 
 UNREACHABLE = {
     "heart_lung.__init__: choose('periodogram', periodogram, ('integer', 'ulab'))": (
