@@ -26,12 +26,18 @@ BEAT_WIDTH = const(6)
 
 UNREADABLE = const(0x02)  # from its time until the next beat
 REASON = const(2)
+NOTICED_MS = const(3)  # for VENTRICULAR: how long after its time the detector could tell
+
+PAUSE = const(0x03)  # after each 3 s with no beat on a clean trace; the next interval spans it
+SILENCE_MS = const(2)  # since the last beat
 
 # Beat flags
 PREMATURE = const(1)
 ODD_SHAPE = const(2)
 LATE = const(4)  # a pause, or a beat was missed
 IMPRECISE = const(8)  # good for the rate, not for variability
+DOUBTFUL = const(16)  # may be no beat at all
+VENTRICULAR_BEAT = const(32)
 
 # Reasons; 0 is none
 MISSING = const(1)
@@ -49,6 +55,8 @@ OVERFLOW = const(12)
 BUS_ERROR = const(13)
 NO_SENSOR = const(14)
 LOST_FRAMES = const(15)
+VENTRICULAR = const(16)  # flutter or fibrillation, which has no beats to count
+RESTART = const(17)  # of a detector, the monitor or the board
 
 
 @micropython.viper

@@ -36,6 +36,7 @@ class Pipeline:
         self._followers = detectors[1:]
         # Those that follow the samples too, and not only the events.
         self._samplers = [d for d in self._followers if type(d).feed is not Detector.feed]
+        self._listeners = [d for d in self._followers if d.hears_followers]
         self._emit = emit
         bind(self, "feed _drain")
 
@@ -71,8 +72,8 @@ class Pipeline:
         events = detector.events
         while events.waiting and (event := events.get()):
             self._emit(event)
-            if detector is self._lead:
-                for follower in self._followers:
+            for follower in self._followers if detector is self._lead else self._listeners:
+                if follower is not detector:
                     follower.take(event)
                     if follower.events.waiting:
                         self._drain(follower)

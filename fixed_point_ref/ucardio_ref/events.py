@@ -9,6 +9,7 @@ TIME_WRAP_MS = 1 << 29
 
 BEAT = 0x01
 UNREADABLE = 0x02
+PAUSE = 0x03
 
 
 class Flag(IntFlag):
@@ -16,6 +17,8 @@ class Flag(IntFlag):
     ODD_SHAPE = 2
     LATE = 4
     IMPRECISE = 8
+    DOUBTFUL = 16
+    VENTRICULAR = 32
 
 
 class Reason(IntEnum):
@@ -34,6 +37,8 @@ class Reason(IntEnum):
     BUS_ERROR = 13
     NO_SENSOR = 14
     LOST_FRAMES = 15
+    VENTRICULAR = 16
+    RESTART = 17
 
 
 class Event(NamedTuple):

@@ -1,7 +1,8 @@
 """One signal's detectors, run together: a lead, and followers that also take its events.
 
 A lead is `detect(source, probe, **settings)`; a follower is
-`detect(source, lead_events, probe, **settings)`.
+`detect(source, lead_events, probe, **settings)`. One whose module names others in `FOLLOWS` comes
+last, and gets their events too.
 """
 
 import importlib
@@ -19,6 +20,10 @@ def detector(name: str) -> Callable[..., list[Event]]:
     return detect
 
 
+def follows(name: str) -> tuple[str, ...]:
+    return getattr(importlib.import_module(f"ucardio_ref.detectors.{name}"), "FOLLOWS", ())
+
+
 def run(source: Source, detectors: Detectors, probed: bool) -> tuple[list[Event], dict[str, Ints]]:
     """Every detector's events, one detector after another, and their stages as "name: stage"."""
     events: list[Event] = []
@@ -26,7 +31,8 @@ def run(source: Source, detectors: Detectors, probed: bool) -> tuple[list[Event]
     lead: list[list[Event]] = []
     for name, settings in detectors.items():
         probe = Probe(probed)
-        found = detector(name)(source, *lead, probe, **settings)
+        heard = [list(events)] if follows(name) else lead
+        found = detector(name)(source, *heard, probe, **settings)
         lead = lead or [found]
         events += found
         stages |= {f"{name}: {stage}": values for stage, values in probe.stages().items()}

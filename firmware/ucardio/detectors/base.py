@@ -40,6 +40,8 @@ class Detector:
     A subclass overrides what it uses, and its constructor ends with `self.reset()`.
     """
 
+    hears_followers = False  # whether it also takes their events; it then comes last
+
     def __init__(self, queue: EventQueue) -> None:
         self.events = queue
         self.probe: Probe | None = None

@@ -7,6 +7,7 @@ from ucardio_host.common.errors import UserError
 from ucardio_host.engines.settings import defaults
 from ucardio_host.signals import Signal
 from ucardio_host.signals.recording import Input
+from ucardio_ref import pipeline
 from ucardio_ref.pipeline import Detectors
 
 _TRUTH = {"true": True, "on": True, "yes": True, "1": True}
@@ -16,11 +17,12 @@ _TRUTH |= {"false": False, "off": False, "no": False, "0": False}
 def plan(
     signal: Signal, prepared: Input, assignments: Sequence[str] = (), only: Sequence[str] = ()
 ) -> Detectors:
-    """The signal's lead, then all its other detectors or those in `only`."""
+    """The signal's lead, then all its other detectors or those in `only` and what they follow."""
     available = [m.detector for m in methods().values() if signal.name in m.signals]
     if unknown := set(only) - set(available):
         raise UserError(f"{min(unknown)} does not run on {signal.name}: use {', '.join(available)}")
-    names = [signal.lead, *(name for name in only or available if name != signal.lead)]
+    wanted = {*(only or available), *(other for name in only for other in pipeline.follows(name))}
+    names = [signal.lead, *(name for name in available if name in wanted - {signal.lead})]
     detectors = {
         name: {**methods()[name].implied(prepared), **prepared.settings.get(name, {})}
         for name in names

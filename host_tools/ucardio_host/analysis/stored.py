@@ -5,6 +5,7 @@ from ucardio_host.common.errors import UserError
 from ucardio_host.engines.base import by_family
 from ucardio_host.readers.takes import StoredEvents
 from ucardio_ref import pipeline
+from ucardio_ref.detectors.alerts import ALERT_KINDS
 from ucardio_ref.events import BEAT, UNREADABLE, Event, Reason
 from ucardio_ref.pipeline import Detectors
 from ucardio_ref.settings import SettingError
@@ -23,9 +24,15 @@ def stored_findings(signal: str, stored: StoredEvents, detectors: Detectors) -> 
     for name, settings in detectors.items():
         method = methods()[name]
         if "rr" in method.signals:
-            found = [event for event in found if event.kind >> 4 != method.family]
+            own = (
+                ALERT_KINDS[:-2]
+                if name == "alerts"
+                else range(16 * method.family, 16 * method.family + 16)
+            )
+            found = [event for event in found if event.kind not in own]
             try:
-                found += pipeline.detector(name)(stored.source, beats, Probe(False), **settings)
+                heard = list(found) if pipeline.follows(name) else beats
+                found += pipeline.detector(name)(stored.source, heard, Probe(False), **settings)
             except SettingError as error:
                 raise UserError(str(error)) from error
         elif name not in stored.settings:

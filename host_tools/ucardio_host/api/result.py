@@ -12,6 +12,7 @@ from ucardio_host.analysis import export, report
 from ucardio_host.analysis.method import Findings, Lines, Result, methods
 from ucardio_host.analysis.typed import typed
 from ucardio_host.common.errors import UserError
+from ucardio_host.methods.alerts.types import Alert
 from ucardio_host.methods.alternans.types import Block
 from ucardio_host.methods.beats.types import Beat, Gap
 from ucardio_host.methods.fibrillation.types import RhythmWindow
@@ -48,6 +49,7 @@ class Analysis:
     overlap: Overlap
     overlap_history: list[OverlapCount]
     heart_lung: list[HeartLungWindow]
+    alerts: list[Alert]
 
     def __init__(self, name: str, findings: Findings, values: Result) -> None:
         self.name = name

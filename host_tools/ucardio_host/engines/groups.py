@@ -1,18 +1,17 @@
 """Runs a job's detectors a few at a time, for a board whose heap cannot hold them all."""
 
-import importlib
 from collections.abc import Callable
 from dataclasses import replace
 
 from ucardio_host.engines.base import Cost, Job, Run, by_family
 from ucardio_ref.events import Event
-from ucardio_ref.pipeline import Detectors
+from ucardio_ref.pipeline import Detectors, follows
 
 
 def groups(detectors: Detectors) -> list[Detectors]:
     """The lead with each follower, and with any others that its reference says it `FOLLOWS`."""
     lead, *followers = detectors
-    wanted = [{lead, name, *_followed_by(name)} & set(detectors) for name in followers] or [{lead}]
+    wanted = [{lead, name, *follows(name)} & set(detectors) for name in followers] or [{lead}]
     largest = [names for names in wanted if not any(names < others for others in wanted)]
     return [{name: detectors[name] for name in detectors if name in names} for names in largest]
 
@@ -32,10 +31,6 @@ def run_in_groups(run: Callable[[Job], Run], job: Job) -> Run:
         events += [event for event in done.events if event.kind >> 4 not in families]
     stages = {name: values for done in runs for name, values in done.stages.items()}
     return Run(by_family(events), Cost(sum(done.cost.total_us for done in runs)), stages)
-
-
-def _followed_by(detector: str) -> tuple[str, ...]:
-    return getattr(importlib.import_module(f"ucardio_ref.detectors.{detector}"), "FOLLOWS", ())
 
 
 def _share(job: Job, number: int, parts: int) -> Callable[[int], None] | None:

@@ -1,0 +1,205 @@
+"""Episodes, from beats, gaps and verdicts.
+
+Each kind of alert reads the events as a series of observations, for it or against it. `episodes`
+is the one rule that turns any such series into alerts.
+"""
+
+from collections.abc import Iterable, Iterator
+from enum import IntEnum
+from typing import NamedTuple
+
+from ucardio_ref.detectors.alternans_block import BLOCK, Block
+from ucardio_ref.detectors.fibrillation import RHYTHM
+from ucardio_ref.events import BEAT, PAUSE, UNREADABLE, Event, Flag, Reason
+from ucardio_ref.settings import require
+from ucardio_ref.source import Probe, Source
+
+FOLLOWS = ("fibrillation", "alternans")
+
+
+class Alert(IntEnum):
+    FIBRILLATION = 1
+    SLOW = 2
+    FAST = 3
+    PAUSE = 4
+    VENTRICULAR = 5
+    ALTERNANS = 6
+    BUTTON = 7
+
+
+# The event that raises each, with its values: the alert, and the episode's age in ms. The next kind
+# of event ends it.
+RAISED = dict.fromkeys(Alert, 0x70) | {
+    Alert.FIBRILLATION: 0x80, Alert.ALTERNANS: 0x90, Alert.BUTTON: 0xA0,
+}  # fmt: skip
+ALERT_KINDS = tuple(kind + ended for kind in sorted(set(RAISED.values())) for ended in (0, 1))
+
+PIECE_MS = 5000
+BLIND_MS = 600_000
+
+
+class Rule(NamedTuple):
+    alert: Alert
+    in_a_row: int  # observations that raise it,
+    hold_ms: int  # if they span this long
+    clear_ms: int  # of readable time against it, that ends it
+
+
+class Seen(NamedTuple):
+    """A span that ends at `time_ms`. One that is unreadable has no length, and shows nothing."""
+
+    place: int  # of the event that told of it
+    time_ms: int
+    span_ms: int = 0
+    begins: bool = False  # shows enough to begin an episode
+    continues: bool = False  # shows enough to keep one going
+    until_ms: int | None = None  # if what it shows is known to go on past `time_ms`
+    endless: bool = False  # if it goes on to the end of the recording
+
+
+def episodes(rule: Rule, series: Iterable[Seen], last_place: int) -> Iterator[tuple[int, Event]]:
+    """Each alert's two events, with the places of the events that caused them."""
+    kind = RAISED[rule.alert]
+    row: list[Seen] = []
+    latest: Seen | None = None  # the last support of a raised episode
+    against_ms = 0
+
+    def ended(support: Seen) -> Event:
+        return Event(kind + 1, _last_ms(support), (rule.alert,))
+
+    for seen in series:
+        shows = seen.continues if latest else seen.begins
+        if not shows:
+            row = []
+            against_ms += seen.span_ms
+            if latest and against_ms >= rule.clear_ms:
+                yield seen.place, ended(latest)
+                latest = None
+            continue
+        against_ms = 0
+        if latest and abs(seen.time_ms - _last_ms(latest)) - seen.span_ms > BLIND_MS:
+            yield seen.place, ended(latest)
+            latest, row = None, []
+        if latest:
+            latest = seen
+            continue
+        row.append(seen)
+        age_ms = seen.time_ms - (row[0].time_ms - row[0].span_ms)
+        if len(row) >= rule.in_a_row and age_ms >= rule.hold_ms:
+            yield seen.place, Event(kind, seen.time_ms, (rule.alert, age_ms))
+            latest = seen
+    if latest and not latest.endless:
+        yield last_place, ended(latest)
+
+
+def _last_ms(seen: Seen) -> int:
+    return seen.time_ms if seen.until_ms is None else seen.until_ms
+
+
+def pieces(events: list[Event]) -> Iterator[tuple[Seen, int]]:
+    """Whole intervals that last 5 s, and how many. Over a quarter of doubtful beats spoils one."""
+    beats: list[Event] = []
+    for place, event in enumerate(events):
+        if event.kind == UNREADABLE:
+            beats = []
+            yield Seen(place, event.time_ms), 0
+        elif event.kind == BEAT and event.values[0]:
+            beats.append(event)
+            if (span_ms := sum(beat.values[0] for beat in beats)) >= PIECE_MS:
+                doubts = sum(bool(beat.values[3] & Flag.DOUBTFUL) for beat in beats)
+                readable = doubts <= len(beats) / 4
+                yield Seen(place, event.time_ms, span_ms * readable), len(beats) * readable
+                beats = []
+
+
+def rates(events: list[Event], limit_bpm: int, side: int) -> Iterator[Seen]:
+    """Pieces beyond the limit on this side. To end an episode, it must come back by a tenth."""
+    relieved_bpm = limit_bpm - side * (limit_bpm // 10)
+    for piece, beats in pieces(events):
+        yield piece._replace(
+            begins=side * (60_000 * beats - piece.span_ms * limit_bpm) > 0,
+            continues=side * (60_000 * beats - piece.span_ms * relieved_bpm) > 0,
+        )
+
+
+def lasting(events: list[Event], place: int, time_ms: int, span_ms: int) -> Seen:
+    """What an event tells of goes on until the next beat or gap."""
+    ends = (events[at] for at in range(place + 1, len(events)))
+    until_ms = next((event.time_ms for event in ends if event.kind <= UNREADABLE), None)
+    return Seen(place, time_ms, span_ms, True, True, until_ms, until_ms is None)
+
+
+def pauses(events: list[Event], pause_ms: int) -> Iterator[Seen]:
+    for place, event in enumerate(events):
+        if event.kind == PAUSE and event.values[0] >= pause_ms:
+            yield lasting(events, place, event.time_ms, event.values[0])
+        elif event.kind == BEAT:
+            long = event.values[0] > pause_ms
+            yield Seen(place, event.time_ms, event.values[0], long, long)
+
+
+def ventricular_rhythms(events: list[Event]) -> list[Seen]:
+    """Each such gap is for one, and each readable piece of beats against it."""
+    series = [piece for piece, beats in pieces(events) if beats]
+    for place, event in enumerate(events):
+        if event.kind == UNREADABLE and event.values[0] == Reason.VENTRICULAR:
+            noticed_ms = (*event.values, 0)[1]
+            series.append(lasting(events, place, event.time_ms + noticed_ms, noticed_ms))
+    return sorted(series)
+
+
+def verdicts(windows: Iterable[tuple[int, int, int, int]]) -> Iterator[Seen]:
+    """From the time, span, reason and verdict of each. Time against counts once in an overlap."""
+    heard_ms = 0
+    for time_ms, span_ms, reason, present in windows:
+        if reason:
+            yield Seen(0, time_ms)
+        elif present:
+            yield Seen(0, time_ms, span_ms, True, True)
+        else:
+            yield Seen(0, time_ms, min(span_ms, abs(time_ms - heard_ms)))
+        heard_ms = time_ms
+
+
+def detect(
+    source: Source,
+    events: list[Event],
+    probe: Probe,
+    *,
+    slow_bpm: int = 40,
+    fast_bpm: int = 150,
+    rate_s: int = 15,
+    pause_ms: int = 3000,
+    fibrillation_s: int = 90,
+    alternans_blocks: int = 3,
+) -> list[Event]:
+    require("slow_bpm", slow_bpm, 0, 100)
+    require("fast_bpm", fast_bpm, 60, 400)
+    rate_ms = 1000 * require("rate_s", rate_s, 15, 3600)
+    require("pause_ms", pause_ms, 2000, 30_000)
+    sustained_ms = 1000 * require("fibrillation_s", fibrillation_s, 0, 86_400)
+    require("alternans_blocks", alternans_blocks, 1, 1000)
+
+    windows = [
+        (e.time_ms, e.values[2], e.values[0], e.values[1]) for e in events if e.kind == RHYTHM
+    ]
+    blocks = [(e.time_ms, Block(*e.values)) for e in events if e.kind == BLOCK]
+    # In the order in which one event raises or ends several
+    of_beats = {
+        Rule(Alert.PAUSE, 1, 0, 5000): list(pauses(events, pause_ms)),
+        Rule(Alert.SLOW, 3, rate_ms, 15_000): list(rates(events, slow_bpm, -1)),
+        Rule(Alert.FAST, 3, rate_ms, 15_000): list(rates(events, fast_bpm, 1)),
+        Rule(Alert.VENTRICULAR, 1, 0, 15_000): ventricular_rhythms(events),
+    }
+    of_verdicts = {
+        Rule(Alert.FIBRILLATION, 2, sustained_ms, 90_000): list(verdicts(windows)),
+        Rule(Alert.ALTERNANS, alternans_blocks, 60_000, 90_000): list(
+            verdicts((time_ms, b.span_ms, b.reason, b.present) for time_ms, b in blocks)
+        ),
+    }
+    placed = [
+        pair
+        for rule, series in (of_beats | of_verdicts).items()
+        for pair in episodes(rule, series, len(events))
+    ]
+    return [event for _, event in sorted(placed, key=lambda pair: pair[0])]

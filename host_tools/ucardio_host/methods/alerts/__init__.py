@@ -1,0 +1,9 @@
+"""Alerts: the episodes that a wearer is told of."""
+
+from ucardio_host.analysis.method import Method
+from ucardio_host.methods.alerts.cases import bench, cases
+from ucardio_host.methods.alerts.results import describe, summarise
+
+METHOD = Method(
+    "alerts", 7, ("ecg", "rr", "chest", "heart-sound"), describe, summarise, cases, bench
+)

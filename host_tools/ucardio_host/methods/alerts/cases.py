@@ -1,0 +1,55 @@
+"""Seeded inputs for `conform` and `bench`."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from ucardio_host.analysis.method import Case
+from ucardio_host.signals.recording import Floats
+from ucardio_host.signals.rr import rr_input
+from ucardio_host.simulation.patient import ecg, rhythm
+from ucardio_ref.events import TIME_WRAP_MS
+
+
+def _steady(interval_ms: int, duration_s: float) -> Floats:
+    return np.full(round(1000 * duration_s / interval_ms), float(interval_ms))
+
+
+def _rates() -> Floats:
+    """Each limit from both sides and exactly, then relief, a gap, a long blindness, and pauses."""
+    paces = [
+        (1500, 18), (1520, 19), (1400, 22), (1250, 10), (1600, 7), (1364, 22), (1363, 6),
+        (400, 16), (395, 11), (800, 6), (398, 21), (440, 11), (1000, 15), (390, 16),
+        (20_000, 20), (390, 6), (700_000, 700), (390, 21), (446, 16),
+        (2500, 5), (2501, 3), (1000, 4), (2900, 3), (1000, 5), (2800, 20),
+    ]  # fmt: skip
+    return np.concatenate([_steady(*pace) for pace in paces])
+
+
+def _fibrillation() -> Floats:
+    parts = [(True, 45), (False, 40), (True, 100), (False, 150), (True, 50), (False, 230)]
+    hearts = [
+        rhythm.fibrillating(duration_s, 100, seed) if fibrillates else rhythm.normal(duration_s, 60)
+        for seed, (fibrillates, duration_s) in enumerate([*parts, (True, 110)])
+    ]
+    intervals_ms = np.concatenate([heart.intervals_ms for heart in hearts])
+    intervals_ms[[30, -60]] = 30_000
+    return intervals_ms
+
+
+def cases() -> Iterator[Case]:
+    source = replace(rr_input(_rates()).source, start_ms=TIME_WRAP_MS - 25_000)
+    yield Case("alerts, rates", source, {"intervals": {}, "alerts": {"pause_ms": 2500}})
+    limits = {"slow_bpm": 45, "fast_bpm": 140, "rate_s": 20}
+    yield Case("alerts, other limits", source, {"intervals": {}, "alerts": limits})
+    source = replace(rr_input(_fibrillation()).source, start_ms=TIME_WRAP_MS - 120_000)
+    yield Case("alerts, fibrillation", source, {"intervals": {}, "fibrillation": {}, "alerts": {}})
+    sliding = {"window_beats": 32, "step_beats": 8}
+    detectors = {"intervals": {}, "fibrillation": sliding, "alerts": {"fibrillation_s": 30}}
+    yield Case("alerts, sliding windows", source, detectors)
+
+
+def bench(slow: bool) -> Case:
+    source = ecg.source(rhythm.normal(60 if slow else 1800), 360)
+    return Case("alerts", source, {"ecg": {}, "alerts": {}})
