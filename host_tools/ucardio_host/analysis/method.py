@@ -7,7 +7,7 @@ from typing import Any
 
 from ucardio_host.common.discovery import discover
 from ucardio_host.engines import Engine
-from ucardio_host.signals.recording import Input
+from ucardio_host.signals.recording import LONGEST_S, Input
 from ucardio_ref.events import TIME_WRAP_MS, UNKNOWN, Event, Reason
 from ucardio_ref.pipeline import Detectors
 from ucardio_ref.source import Source
@@ -33,8 +33,10 @@ class Findings:
         return [event for event in self.events if event.kind in kinds]
 
     def seconds(self, time_ms: int) -> float:
-        """An event's time, from the first sample."""
-        since = (time_ms - self.input.source.start_ms + _EARLIEST_MS) % TIME_WRAP_MS - _EARLIEST_MS
+        """An event's time, from the first sample. Over LONGEST_S, events must be unwrapped."""
+        since = time_ms - self.input.source.start_ms
+        if self.input.duration_s <= LONGEST_S:
+            since = (since + _EARLIEST_MS) % TIME_WRAP_MS - _EARLIEST_MS
         return round(self.input.seconds(max(since, 0)), 4)
 
 

@@ -8,7 +8,7 @@ from ucardio_host.analysis.stored import stored_findings
 from ucardio_host.engines import Engine, Job
 from ucardio_host.readers.takes import StoredEvents
 from ucardio_host.signals import Signal, select
-from ucardio_host.signals.recording import Input, Recording
+from ucardio_host.signals.recording import LONGEST_S, Input, Recording
 
 
 def prepare(
@@ -16,9 +16,14 @@ def prepare(
 ) -> tuple[Signal, Input]:
     signal, channels = select(recording, signal_name, channel_names)
     if recording.device_input and signal.name == recording.signal and not channel_names:
-        return signal, recording.device_input
-    prepared = signal.prepare(channels)
-    prepared.extras.setdefault("channels", [channel.name for channel in channels])
+        prepared = recording.device_input
+    else:
+        prepared = signal.prepare(channels)
+        prepared.extras.setdefault("channels", [channel.name for channel in channels])
+    if recording.start_time:
+        prepared.extras["start_time"] = recording.start_time.isoformat()
+    said = [*recording.warnings, *prepared.extras.get("warnings", ())]
+    prepared.extras["warnings"] = list(dict.fromkeys(said))
     return signal, prepared
 
 
@@ -33,7 +38,8 @@ def detect(
     detectors = plan(signal, prepared, assignments, only)
     if isinstance(prepared, StoredEvents):
         return stored_findings(signal.name, prepared, detectors)
-    run = engine.run(Job(prepared.source, detectors, progress=progress))
+    wraps = prepared.duration_s > LONGEST_S
+    run = engine.run(Job(prepared.source, detectors, progress=progress, unwrapped=wraps))
     return Findings(signal.name, prepared, detectors, run.events)
 
 
@@ -43,10 +49,18 @@ def describe(findings: Findings) -> Result:
         "signal": findings.signal,
         "rate_hz": prepared.rate_hz,
         "duration_s": round(prepared.duration_s, 4),
+        "start_time": None,
+        "warnings": [],
         **prepared.extras,
     }
+    if "strips" in prepared.exhibits:
+        result["strips"] = [
+            {"start_s": round(s.start_s, 4), "end_s": round(s.end_s, 4), "trigger": s.trigger}
+            for s in prepared.exhibits["strips"]
+        ]
     for detector in findings.detectors:
-        result |= methods()[detector].describe(findings)
+        keys = methods()[detector].describe(findings)
+        result |= keys | {"warnings": [*result["warnings"], *keys.get("warnings", ())]}
     return result
 
 
@@ -57,4 +71,4 @@ def summarise(findings: Findings, result: Result) -> Lines:
     lines = [("Signal", ", ".join([*parts, f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"]))]
     for detector in findings.detectors:
         lines += methods()[detector].summarise(result)
-    return lines
+    return lines + [("Warning", warning) for warning in result.get("warnings", ())]

@@ -38,6 +38,8 @@ class Analysis:
     rate_hz: float | None
     duration_s: float
     engine: str
+    start_time: str | None
+    warnings: list[str]
     gaps: list[Gap]
     beats: list[Beat]
     hrv: Hrv

@@ -5,9 +5,11 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Self
 
-from ucardio_ref.events import Event
+from ucardio_ref.events import TIME_WRAP_MS, Event
 from ucardio_ref.pipeline import Detectors
 from ucardio_ref.source import Ints, Source
+
+_DAY_MS = 86_400_000
 
 
 @dataclass(frozen=True)
@@ -19,6 +21,7 @@ class Job:
     timed: bool = False  # discard the events, so that only the detectors are timed
     locked: bool = True  # only a baseline may allocate
     progress: Callable[[int], None] | None = None  # is told the frames done so far
+    unwrapped: bool = False  # let event times count on past the wrap of the clock
 
 
 @dataclass(frozen=True)
@@ -41,6 +44,18 @@ class Run:
 def by_family(events: list[Event]) -> list[Event]:
     """An order that does not depend on block sizes, as the interleaving of detectors does."""
     return sorted(events, key=lambda event: event.kind >> 4)
+
+
+def unwrap(events: list[Event], start_ms: int) -> list[Event]:
+    """From the order in which they were made. Up to five days may pass with no beat or gap."""
+    latest_ms = start_ms
+    counted = []
+    for event in events:
+        back_ms = TIME_WRAP_MS // 2 if event.kind >> 4 else _DAY_MS
+        time_ms = latest_ms + (event.time_ms - latest_ms + back_ms) % TIME_WRAP_MS - back_ms
+        latest_ms = max(latest_ms, time_ms)
+        counted.append(event._replace(time_ms=time_ms))
+    return counted
 
 
 class Engine(ABC):

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ucardio_host.common.errors import FirmwareError, UserError
-from ucardio_host.engines.base import Cost, Engine, Job, Run, by_family
+from ucardio_host.engines.base import Cost, Engine, Job, Run, by_family, unwrap
 from ucardio_ref.events import TIME_WRAP_MS, WIDTH, Event
 
 OnLine = Callable[[str], None] | None
@@ -47,6 +47,8 @@ class MicroPython(Engine):
             streams = _read_streams(folder / "output.bin")
         rows = streams.get(0, np.empty(0, np.int32)).reshape(-1, WIDTH).tolist()
         events = [Event(row[0], row[1], tuple(row[2:])) for row in rows]
+        if job.unwrapped:
+            events = unwrap(events, job.source.start_ms)
         stages = {
             name: streams[i].astype(np.int64) for i, name in result["streams"] if i in streams
         }

@@ -19,5 +19,8 @@ class Reference(Engine):
         except SettingError as error:
             raise UserError(str(error)) from error
         cost = Cost(round(1e6 * (time.perf_counter() - began)))
-        stored = [Event(words[0], words[1], words[2:]) for words in map(Event.words, events)]
+        stored = [
+            Event(event.kind, event.time_ms if job.unwrapped else words[1], words[2:])
+            for event, words in zip(events, map(Event.words, events), strict=True)
+        ]
         return Run(by_family(stored), cost, stages)

@@ -46,8 +46,10 @@ def read_mask(path: Path) -> Channel:
 
 
 def _open(path: Path, options: Options) -> Recording:
-    from ucardio_host.readers import arrays, table, wfdb_record
+    from ucardio_host.readers import arrays, own_log, table, wfdb_record
 
+    if path.is_dir() and own_log.recognises(path):
+        return own_log.read(path)
     if not (path.is_file() or wfdb_record.recognises(path)):
         cause = "is a folder: name the files in it" if path.is_dir() else "is not a file"
         raise UserError(f"{path} {cause}")

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from datetime import datetime
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,8 @@ from ucardio_ref.source import Source, Stretch
 
 Floats = NDArray[np.floating[Any]]
 
-LONGEST_S = 6 * 86_400  # event times wrap after 6.2 days
+LONGEST_S = 6 * 86_400  # that event times can span, as they wrap after 6.2 days
+LONGEST_RECORDING_S = 62 * 86_400
 _FULL_SCALE = 16_000  # leaves the tallest beats room in int16
 _SURVEYED = 2_000_000
 
@@ -59,6 +61,23 @@ class Recording:
     signal: str | None = None  # if the format itself says
     device_input: Input | None = None  # a device's own counts, to be replayed unchanged
     preferred: list[Channel] = field(default_factory=list)  # unless the user names others
+    start_time: datetime | None = None  # of the first sample, if the file says
+    warnings: list[str] = field(default_factory=list)  # reading a channel may add to them
+
+
+@dataclass(frozen=True)
+class Strip:
+    """The signal that a log kept around an alert. An input exhibits a list of them as "strips"."""
+
+    start_s: float
+    rate_hz: float
+    values: Floats  # NaN where they are missing
+    unit: str | None
+    trigger: str  # the alert's kind
+
+    @property
+    def end_s(self) -> float:
+        return self.start_s + len(self.values) / self.rate_hz
 
 
 def rate_of(channels: Sequence[Channel]) -> float:
@@ -76,8 +95,10 @@ def digitise(values: Floats, rate_hz: float, unit: str | None = None, finest: fl
 
     A count is never less than `finest`, so that the noise of a flat line is not blown up.
     """
-    if len(values) > LONGEST_S * rate_hz:
-        raise UserError(f"the recording is over {LONGEST_S // 86_400} days long: split it")
+    if len(values) > LONGEST_RECORDING_S * rate_hz:
+        raise UserError(
+            f"the recording is over {LONGEST_RECORDING_S // 86_400} days long: split it"
+        )
     if not len(values):
         raise UserError("the recording holds no samples: check that it was saved whole")
     present = np.asarray(np.isfinite(values).reshape(len(values), -1).all(axis=1))

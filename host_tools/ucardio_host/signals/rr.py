@@ -4,7 +4,7 @@ import numpy as np
 
 from ucardio_host.common.errors import UserError
 from ucardio_host.signals import Signal, named, only
-from ucardio_host.signals.recording import LONGEST_S, Channel, Floats, Input, rate_of
+from ucardio_host.signals.recording import LONGEST_RECORDING_S, Channel, Floats, Input, rate_of
 from ucardio_ref.events import Reason
 from ucardio_ref.source import Source, Stretch
 
@@ -16,9 +16,9 @@ def rr_input(intervals_ms: Floats) -> Input:
     if (intervals_ms < 0).any() or np.isinf(intervals_ms).any():
         raise UserError("an interval is negative or infinite: if this is a waveform, give --signal")
     exact = np.nan_to_num(intervals_ms.astype(np.float64))
-    if exact.sum() > 1000 * LONGEST_S:
+    if exact.sum() > 1000 * LONGEST_RECORDING_S:
         raise UserError(
-            f"the intervals span over {LONGEST_S // 86_400} days: check --unit, or split"
+            f"the intervals span over {LONGEST_RECORDING_S // 86_400} days: check --unit, or split"
         )
     whole = np.rint(exact).astype(np.int64)
     stretches = []
