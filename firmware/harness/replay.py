@@ -31,6 +31,7 @@ if TYPE_CHECKING:
 _BUFFER_FRAMES = const(4096)
 _OUTPUT_WORDS = const(1024)
 _STREAMS_A_DETECTOR = const(64)
+_REHEARSAL_START_MS = const(7_654_321)
 
 
 class _File:
@@ -131,6 +132,12 @@ class _Player:
         self._events = lead.events
 
     def play(self, pipeline: "Pipeline") -> None:
+        self.feed_all(pipeline)
+        began = time.ticks_us()
+        pipeline.flush()
+        self.flush_us = time.ticks_diff(time.ticks_us(), began)
+
+    def feed_all(self, pipeline: "Pipeline") -> None:
         header = self._header
         while self._file.read(header, 12):
             left = header[0]
@@ -143,9 +150,6 @@ class _Player:
                     print(self.frames)
             if header[2]:
                 pipeline.gap(header[1], header[2])
-        began = time.ticks_us()
-        pipeline.flush()
-        self.flush_us = time.ticks_diff(time.ticks_us(), began)
 
     def _feed(self, end: int) -> None:
         samples = self._samples
@@ -193,6 +197,16 @@ def _construct(name: str, rate_mhz: int, settings: "dict[str, Any]") -> "Detecto
     return make_detector(name, rate_mhz, settings)
 
 
+def _rehearse(job: "dict[str, Any]", pipeline: "Pipeline") -> None:
+    """Stop in mid-signal with no flush, which leaves `reset` the most to forget."""
+    source = _File("input.bin", "rb", False)
+    player = _Player(dict(job, progress=False, locked=True), source)
+    player.connect(pipeline)
+    pipeline.reset(_REHEARSAL_START_MS)
+    player.feed_all(pipeline)
+    source.file.close()
+
+
 def _run(job: "dict[str, Any]", player: _Player, output: _Output) -> "dict[str, Any]":
     before = _heap_in_use()
     for name, _ in job["detectors"]:
@@ -211,6 +225,8 @@ def _run(job: "dict[str, Any]", player: _Player, output: _Output) -> "dict[str, 
         given = job["channels"]
         return {"refused": f"the settings ask for {channels} channels, not {given}: see --channel"}
     heap_bytes = code_bytes + _heap_in_use() - before
+    if job["rehearsed"]:
+        _rehearse(job, Pipeline(detectors, _discard))
     pipeline = Pipeline(detectors, _discard if job["timed"] else output.event)
     pipeline.reset(job["start_ms"])
 

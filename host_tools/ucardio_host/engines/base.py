@@ -21,6 +21,7 @@ class Job:
     timed: bool = False  # discard the events, so that only the detectors are timed
     locked: bool = True  # only a baseline may allocate
     progress: Callable[[int], None] | None = None  # is told the frames done so far
+    rehearsed: bool = False  # play it twice, so that the run that counts follows a `reset`
     unwrapped: bool = False  # let event times count on past the wrap of the clock
 
 
@@ -51,7 +52,8 @@ def unwrap(events: list[Event], start_ms: int) -> list[Event]:
     latest_ms = start_ms
     counted = []
     for event in events:
-        back_ms = TIME_WRAP_MS // 2 if event.kind >> 4 else _DAY_MS
+        # Beats and gaps lead the way. A verdict or an alert may refer far back.
+        back_ms = TIME_WRAP_MS - _DAY_MS if event.kind >> 4 else _DAY_MS
         time_ms = latest_ms + (event.time_ms - latest_ms + back_ms) % TIME_WRAP_MS - back_ms
         latest_ms = max(latest_ms, time_ms)
         counted.append(event._replace(time_ms=time_ms))

@@ -37,7 +37,7 @@ class MicroPython(Engine):
 
         with tempfile.TemporaryDirectory() as name:
             folder = Path(name)
-            _write_job(job, folder)
+            _write_job(job, folder, self.mounted)
             self.execute(f"from harness.replay import main; main({self.mounted})", folder, on_line)
             result = json.loads((folder / "result.json").read_text())
             if "refused" in result:
@@ -78,7 +78,7 @@ def run_process(command: Sequence[str | Path], folder: Path, on_line: OnLine) ->
     return "".join(lines)
 
 
-def _write_job(job: Job, folder: Path) -> None:
+def _write_job(job: Job, folder: Path, mounted: bool) -> None:
     source = job.source
     description = {
         "detectors": list(job.detectors.items()),
@@ -87,6 +87,7 @@ def _write_job(job: Job, folder: Path) -> None:
         "start_ms": source.start_ms % TIME_WRAP_MS,
         "blocks": job.blocks,
         "probed": job.probed,
+        "rehearsed": job.rehearsed and not mounted,  # a board would take twice as long
         "timed": job.timed,
         "locked": job.locked,
         "progress": job.progress is not None,

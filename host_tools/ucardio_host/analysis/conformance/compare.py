@@ -27,7 +27,7 @@ def first_difference(engine: Engine, case: Case, blocks: tuple[int, ...] = BLOCK
 
 
 def job_of(case: Case, blocks: tuple[int, ...] = BLOCKS) -> Job:
-    return Job(case.source, case.detectors, blocks, probed=True)
+    return Job(case.source, case.detectors, blocks, probed=True, rehearsed=True)
 
 
 def departure(engine: Engine, job: Job, expected: Run) -> str | None:
