@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy.spatial.distance import pdist
 from scipy.spatial.transform import Rotation
 
 from support import analyze, assert_conforms, assert_refused, block_sizes, hostile_sources
@@ -138,16 +139,27 @@ def test_amplitudes_are_within_0_6_mg_of_floating_point(engine, axis, measure):
     result = analyze(engine, "chest", both(values), f"axis={axis}", f"amplitude={measure}")
     taps = np.pad([0.5, 0.5], 7) - 1 / 16
     bands = np.column_stack([np.convolve(1000 * x, taps)[7:] for x in values.T])
-    band = np.linalg.norm(bands, axis=1) if axis == "norm" else bands[:, "xyz".index(axis)]
+    bands = bands if axis == "norm" else bands[:, ["xyz".index(axis)]]
     assert len(result["beats"]) == len(TRUTH.times_s)
     for beat in result["beats"]:
-        near = band[round(1000 * beat["time_s"]) // 10 + 3 :][:11]
+        near = bands[round(1000 * beat["time_s"]) // 10 + 3 :][:11]
         sizes = {
-            "peak": abs(near).max(),
-            "peak_to_peak": np.ptp(near),
-            "rms": np.mean(near**2) ** 0.5,
+            "peak": np.linalg.norm(near, axis=1).max(),
+            "peak_to_peak": pdist(near).max(),
+            "rms": np.mean((near**2).sum(axis=1)) ** 0.5,
         }
         assert beat["amplitude_mg"] == pytest.approx(sizes[measure], abs=0.6)
+
+
+def test_peak_to_peak_is_the_same_however_the_sensor_is_turned(engine):
+    along_x = chest.waveform(TRUTH, 100)[:, 2:] * [1, 0, 0]
+    turned = along_x @ Rotation.from_euler("yz", [40, 50], degrees=True).as_matrix()
+    straight, slanted = (
+        analyze(engine, "chest", both(values), f"axis={axis}", "amplitude=peak_to_peak")["beats"]
+        for values, axis in ((along_x, "x"), (turned, "norm"))
+    )
+    expected_mg = [beat["amplitude_mg"] for beat in straight]
+    assert [beat["amplitude_mg"] for beat in slanted] == pytest.approx(expected_mg, abs=1)
 
 
 def test_an_ecg_keeps_the_beats_through_movement_but_not_their_amplitudes(engine):

@@ -18,6 +18,7 @@ from ucardio_host.signals.recording import Channel
 from ucardio_host.simulation.patient import pulse, rhythm
 from ucardio_ref.dsp.fft import fft
 from ucardio_ref.dsp.lines import TURN, hann_q14, project, refine
+from ucardio_ref.events import Reason
 
 MODEL = pulse.modulated(32.5, 100, 77, 14, 0.1)
 PRESSURE = pulse.waveform(rhythm.normal(32.5, 77), 125, factor=0.08, breaths_a_minute=15)
@@ -103,6 +104,13 @@ def test_the_amplitudes_are_those_of_the_model(engine, side_band, over, factor):
     assert window["factor"] == pytest.approx(factor, rel=0.02)
 
 
+def test_a_factor_over_the_breathing_line_comes_with_a_caution_and_a_warning(engine):
+    for over, cautions in (("cardiac", []), ("breathing", ["over_breathing"])):
+        result = analyze(engine, "pulse", pulse_input(MODEL, 100), f"over={over}")
+        assert result["heart_lung"][0]["cautions"] == cautions
+        assert sum("calibration" in warning for warning in result["warnings"]) == len(cautions)
+
+
 def test_rule_one_needs_the_heart_to_dominate_and_rule_two_the_breath(engine):
     harmonic = 4 * np.sin(2 * np.pi * 3 * 14 / 60 * np.arange(len(MODEL)) / 100)
     impedance = pulse.modulated(32.5, 100, 77, 14, 0.1, amplitude=1) + harmonic
@@ -144,6 +152,12 @@ def test_rates_can_be_supplied_while_it_runs(unix, tmp_path):
     events = drive(unix, tmp_path, [*calls, "supply(-1, 0)", "feed(samples, 500, 1900)"])
     rates_milli_bpm = np.array([(77_000, 14_000), (77_500, 14_500), (77_000, 14_000)])
     assert np.array(events)[:, 4:6] == pytest.approx(rates_milli_bpm, abs=50)
+
+
+def test_every_window_that_holds_movement_is_unreadable(unix, tmp_path):
+    calls = ["feed(samples, 100)", "moving = True", "feed(samples, 50, 100)", "moving = False"]
+    events = drive(unix, tmp_path, [*calls, "feed(samples, 2250, 150)"])
+    assert [event[2] for event in events] == [Reason.MOVEMENT, 0, 0]
 
 
 def test_a_gap_does_not_make_one_call_read_a_whole_window(unix, tmp_path):

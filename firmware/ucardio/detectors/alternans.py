@@ -30,6 +30,7 @@ from ucardio.dsp.ring import RING_MASK, store
 from ucardio.events import (
     BEAT,
     BEAT_WIDTH,
+    DOUBTFUL,
     FLAGS,
     INTERVAL_MS,
     KIND,
@@ -38,6 +39,7 @@ from ucardio.events import (
     QUALITY,
     TIME_MS,
     UNREADABLE,
+    VENTRICULAR_BEAT,
     EventQueue,
 )
 from ucardio.viper import bind, ptr16, zeros
@@ -49,6 +51,7 @@ _REACH_BACK = const(24)  # samples that a beat needs before its own
 _REACH_ON = const(74)  # and after it
 _OVERDUE_MS = const(7000)  # a beat that has waited this long is about to lose its samples
 _STEPS_A_BATCH = const(5)
+_LONGEST_INTERVAL_MS = const(3000)  # a longer one is a pause, and ends the run
 
 
 @micropython.viper
@@ -179,7 +182,9 @@ class Alternans(SignalDetector):
         if beat and age <= _REACH_ON:
             return ended
         whole = beat and age <= self._held - _REACH_BACK
-        broken = not whole or not event[INTERVAL_MS] or event[FLAGS] & LATE
+        broken = (
+            not (whole and 0 < event[INTERVAL_MS] <= _LONGEST_INTERVAL_MS) or event[FLAGS] & LATE
+        )
         if self._judge.busy:
             closes_a_block = self._stored > 1 if broken else self._stored == self._block_beats
             urgent = age_ms > _OVERDUE_MS or (ended and (beat or self._waiting.waiting))
@@ -196,7 +201,7 @@ class Alternans(SignalDetector):
         at = STRIDE * self._stored
         _cut(self._ring, self._lags, beats, at, self._put - age - _REACH_BACK, late_ms)
         beats[at + BEAT_QUALITY] = beat[QUALITY]
-        beats[at + FAMILIAR] = 0 if beat[FLAGS] & ODD_SHAPE else 1
+        beats[at + FAMILIAR] = 0 if beat[FLAGS] & (ODD_SHAPE | DOUBTFUL | VENTRICULAR_BEAT) else 1
         # The interval before a run, and the one after a block, are taken to repeat the nearest.
         beats[at + BEFORE] = beats[at + AFTER] = interval_ms
         if at:

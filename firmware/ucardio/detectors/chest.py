@@ -48,7 +48,12 @@ class Chest(SignalDetector):
         channels = axes + (intervals == "ecg")
         # At a gap the queue takes all the beats of a lesson at once.
         super().__init__(rate_mhz, _RATE_HZ, PAGE, EventQueue(42, BEAT_WIDTH), channels)
-        self._motion = motion = Motion(axes, chosen, measure, micro_g_a_count)
+        kind = Motion
+        if amplitude == "peak_to_peak":
+            from ucardio.detectors import chest_swing
+
+            kind = chest_swing.Swing
+        self._motion = motion = kind(axes, chosen, measure, micro_g_a_count)
         if intervals == "chest":  # a board loads only the half that it uses
             from ucardio.detectors import chest_tracking
 

@@ -24,15 +24,14 @@ LEAD = const(8)  # frames of a shape before its beat
 RING = const(1080)  # a lesson, and what arrives until the tracker is past its start
 RUN_OUT = const(72)  # the frames that a page of shapes spans
 UNLIKE = const(512)  # the bias of a likeness
+BAND_FRAMES = const(11)  # that an amplitude is taken from
+LARGEST_AMPLITUDE = const(16383)
 
 _SWAY_MICRO_G = const(60_000)
 _SWAY_FRAMES = const(16)
 _SWAY_STEP = const(8)  # frames between two looks
 _NO_LIMIT = const(1 << 29)
-_AMPLITUDE_FRAMES = const(11)
-_LARGEST_AMPLITUDE = const(16383)
 _NORM = const(-1)  # as an axis
-_PEAK_TO_PEAK = const(1)
 _RMS = const(2)
 
 
@@ -165,23 +164,26 @@ class Motion:
 
         The band is a 20 ms mean less the 160 ms around it, and is at most 3.5 * 4064.
         """
-        axes, totals = self.axes, self.values  # and after them, the band
-        norm = self._axis == _NORM
+        axes, totals = self.axes, self.values  # and after them, each axis's band
+        end = PAGE
         for axis in range(axes):
-            if norm or axis == self._axis:
+            if self._axis == _NORM or axis == self._axis:
                 _integrate(self._ring, (frame - 14) % RING * axes + axis, axes, 27, totals)
-                for k in range(_AMPLITUDE_FRAMES):
-                    value = (8 * (totals[k + 9] - totals[k + 7]) - totals[k + 16] + totals[k]) >> 6
-                    totals[PAGE + k] = (
-                        value * value + (axis and totals[PAGE + k]) if norm else value
-                    )
-        low, high, total = 1 << 15, -1 << 15, 0
-        for k in range(_AMPLITUDE_FRAMES):
-            value = isqrt(totals[PAGE + k]) if norm else totals[PAGE + k]
-            low, high = min(low, value), max(high, value)
-            total += value * value // _AMPLITUDE_FRAMES
-        if self._measure == _RMS:
-            value = isqrt(total)
-        else:
-            value = high - low if self._measure == _PEAK_TO_PEAK else max(high, -low)
-        return max(1, min(value, _LARGEST_AMPLITUDE))
+                for k in range(BAND_FRAMES):
+                    short, long = totals[k + 9] - totals[k + 7], totals[k + 16] - totals[k]
+                    totals[end + k] = (8 * short - long) >> 6
+                end += BAND_FRAMES
+        return max(1, min(self._size(end), LARGEST_AMPLITUDE))
+
+    def _size(self, end: int) -> int:
+        """The peak or the RMS of the norm of the bands, which lie in `values` up to `end`."""
+        bands = self.values
+        peak = total = 0
+        for frame in range(PAGE, PAGE + BAND_FRAMES):
+            square = 0
+            for at in range(frame, end, BAND_FRAMES):
+                square += bands[at] * bands[at]
+            norm = isqrt(square)
+            peak = max(peak, norm)
+            total += norm * norm // BAND_FRAMES
+        return isqrt(total) if self._measure == _RMS else peak

@@ -8,15 +8,16 @@ from micropython import const
 from ucardio.clock import TIME_MASK, elapsed
 from ucardio.detectors.chest_motion import FRAME_MS, PAGE, RING, RUN_OUT, Motion
 from ucardio.events import (
+    AMPLITUDE,
     BEAT,
     BEAT_WIDTH,
     FLAGS,
     INTERVAL_MS,
     KIND,
     MISSING,
+    PAUSE,
     QUALITY,
     TIME_MS,
-    UNREADABLE,
     EventQueue,
 )
 from ucardio.viper import ptr16, zeros
@@ -54,8 +55,8 @@ class Timing:
         self._live = False
 
     def take(self, event: "array[int]") -> None:
-        if event[KIND] == BEAT or event[KIND] == UNREADABLE:
-            _put(self._waiting, event, 0)
+        if event[KIND] <= PAUSE:
+            _put(self._waiting, event, event[AMPLITUDE])
             self._release()
 
     def begin(self, time_ms: int) -> None:
@@ -82,8 +83,9 @@ class Timing:
     def _release(self) -> None:
         motion = self._motion
         while event := self._oldest or self._waiting.get():
-            amplitude = 0
+            amplitude = event[AMPLITUDE]  # or whatever else a gap or a pause has there
             if event[KIND] == BEAT:
+                amplitude = 0
                 offset = elapsed(event[TIME_MS], self._head_ms) // FRAME_MS + _OPENING
                 still_to_come = offset + PAGE >= 0 and self._live
                 if still_to_come:

@@ -19,6 +19,7 @@ from ucardio.dsp.sine import SINE
 from ucardio.events import (
     BREATHING,
     IRREGULAR,
+    MOVEMENT,
     NOISE,
     OUT_OF_RANGE,
     TOO_SHORT,
@@ -42,6 +43,7 @@ _HARMONIC = const(1)  # of the breath, on a side band
 _FAST_BREATHING = const(2)  # near or over half the heart rate
 _DISTURBED = const(4)  # toward an end of the window
 _TIMING = const(8)  # the side band is mostly from changes of rate, not of size
+_OVER_BREATHING = const(16)  # so the factor is not the model's h
 
 _BANDS = const(0)
 _BREATH_FIRST = const(2)
@@ -82,7 +84,11 @@ def _scaled(amplitude: int, gain: int) -> int:
 
 
 class HeartLung(SignalDetector):
-    """Emits HEART_LUNG every `report_s`. The pulse may have any offset, size and polarity."""
+    """Emits HEART_LUNG every `report_s`. The pulse may have any offset, size and polarity.
+
+    Whoever has an accelerometer keeps `moving` true while the wearer moves. A window that holds
+    any of that time is unreadable.
+    """
 
     def __init__(
         self,
@@ -150,6 +156,7 @@ class HeartLung(SignalDetector):
     def reset(self, start_ms: int = 0) -> None:
         self._lost_ms = -1  # of a gap whose event waits for the window before it
         self._lost_for = 0
+        self.moving = False
         self._finish()
         super().reset(start_ms)
         self._begin(start_ms)
@@ -160,9 +167,14 @@ class HeartLung(SignalDetector):
         self._read_ms = time_ms  # where the last window ended
         self._unread = 0  # samples since then
         self._first = True
+        self._shaken = 0  # samples to come until a window is clear of movement
 
     def _process(self, samples: "array[int]", count: int) -> None:
         self._work()
+        if self.moving:
+            self._shaken = self._window + _BATCH
+        elif self._shaken > 0:
+            self._shaken -= count
         part = (self._window if self._first else self._hop) - self._unread
         if part > count:
             part = 0
@@ -197,7 +209,8 @@ class HeartLung(SignalDetector):
         self._span_ms = 1000 * count // _RATE_HZ
         self._unread = self._lost_for = 0
         self._first, self._busy = False, True
-        if reason := TOO_SHORT if count < _SHORTEST else self._history.window(self._wave, count):
+        reason = TOO_SHORT if count < _SHORTEST else MOVEMENT if self._shaken > 0 else 0
+        if reason := reason or self._history.window(self._wave, count):
             self._refuse(reason)
 
     def _work(self) -> None:
@@ -330,6 +343,7 @@ class HeartLung(SignalDetector):
         on_side_band = abs(heart - breath - order * breath) < _LOBE * resolution
         if breathes and on_side_band and breathing // (order * order) > side >> 1:
             cautions |= _HARMONIC
+        cautions |= _OVER_BREATHING * self._over
 
         predicts, from_variation, slope_milli, offset = self._calibration
         measure = variation if from_variation else factor

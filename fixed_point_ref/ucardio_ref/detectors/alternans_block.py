@@ -33,6 +33,8 @@ WAVEFORM = 0x41  # just before its block: the first point's time, a count, and u
 MODES = ("auto", "normal", "noisy", "real_time")
 AUTO, NORMAL, NOISY, REAL_TIME = range(4)
 
+LONGEST_INTERVAL_MS = 3000
+UNFAMILIAR = Flag.ODD_SHAPE | Flag.DOUBTFUL | Flag.VENTRICULAR
 FEWEST_BEATS = 8
 FEWEST_POINTS = 6
 NOISY_QUALITY = 75
@@ -55,8 +57,9 @@ class Block(NamedTuple):
 
 
 def breaks(beats: Ints) -> NDArray[np.bool_]:
-    """Which beats follow a gap, or perhaps a missed beat."""
-    lost: NDArray[np.bool_] = (beats[:, 1] == 0) | (beats[:, 4] & Flag.LATE > 0)
+    """Which beats follow a gap, a pause, or perhaps a missed beat."""
+    no_interval = (beats[:, 1] == 0) | (beats[:, 1] > LONGEST_INTERVAL_MS)
+    lost: NDArray[np.bool_] = no_interval | (beats[:, 4] & Flag.LATE > 0)
     return lost
 
 
@@ -96,7 +99,7 @@ class Judge:
         mean_ms = block.span_ms // count
         end_ms = min(self.t_end_ms * isqrt(1000 * mean_ms) // 1000, mean_ms - T_CLEARANCE_MS)
         points = min((end_ms - FIRST_MS) // STEP_MS + 1, POINTS)
-        familiar = flags & Flag.ODD_SHAPE == 0
+        familiar = flags & UNFAMILIAR == 0
         sound = familiar[:-1] & familiar[1:]
         if count < max(FEWEST_BEATS, self.block_beats // 2):
             return block._replace(reason=Reason.TOO_SHORT), []

@@ -79,12 +79,15 @@ class Motion:
         """Of the 110 ms around this frame, in a 20 ms mean less the 160 ms around it."""
         near = frame + np.arange(-_REACH, _REACH + 1)
         bands = (8 * self._sums_q2(near, 2) - self._sums_q2(near + 7, 16)) // 64
-        norm = self.axis == "norm"
-        band = _roots((bands * bands).sum(axis=1)) if norm else bands[:, AXES.index(self.axis)]
+        if self.axis != "norm":
+            bands = bands[:, [AXES.index(self.axis)]]
+        norms = _roots((bands * bands).sum(axis=1))
         if self.measure == "rms":
-            size = isqrt(int((band * band // len(band)).sum()))
-        else:
-            size = int(abs(band).max() if self.measure == "peak" else np.ptp(band))
+            size = isqrt(int((norms * norms // len(norms)).sum()))
+        elif self.measure == "peak":
+            size = int(norms.max())
+        else:  # along the main direction, which joins the two farthest points
+            size = isqrt(int(((bands[:, None] - bands) ** 2).sum(axis=2).max()))
         return max(1, min(size, _LARGEST))
 
 

@@ -37,6 +37,7 @@ class Caution(IntFlag):
     FAST_BREATHING = 2  # near or over half the heart rate
     DISTURBED = 4  # toward an end of the window
     TIMING = 8  # the side band is mostly from changes of rate, not of size
+    OVER_BREATHING = 16  # so the factor is not the model's h
 
 
 class Reading(NamedTuple):
@@ -195,6 +196,8 @@ class Method:
                 cautions |= Caution.TIMING
         if breathes and _harmonic_on_side_band(heart, breath, breathing, resolution) > side // 2:
             cautions |= Caution.HARMONIC
+        if self.over == "breathing":
+            cautions |= Caution.OVER_BREATHING
         return Reading(
             0,
             span + (cautions << 16),

@@ -18,7 +18,7 @@ from ucardio_ref.source import Source, Stretch
 _SCENES = (5, 6, 18, 23, 31, 43, 61, 78, 89)
 
 UNREACHABLE = {
-    "chest_timing.take: event[KIND] == UNREADABLE": "the ECG in a case emits no third kind",
+    "chest_timing.take: event[KIND] <= PAUSE": "the ECG in a case emits no other family",
     "chest_timing._release: self._waiting.waiting < _WAITING": (
         "only a second sensor can run 12 beats ahead, and a case has one source"
     ),
@@ -39,7 +39,7 @@ def cases() -> Iterator[Case]:
     yield _case("chest, two axes", chest_input(moved[:, 1:], 104), axis="y", amplitude="peak")
     lead = np.where(np.isnan(moved[:, 0]), np.nan, ecg.waveform(truth, 104))
     both = timed_by_ecg(chest_input(moved, 104), ecg_input(lead, 104))
-    yield _case("chest, timed by an ECG", both, axis="z", amplitude="peak_to_peak")
+    yield _case("chest, timed by an ECG", both, amplitude="peak_to_peak")
     single = chest_input(chest.waveform(rhythm.ectopic(12), 73.5)[:, 2], 73.5, None)
     yield _case("chest, one axis of no unit", single, axis="x")
     yield _case("chest, no beats supplied", single, intervals="supplied")

@@ -15,11 +15,15 @@ from ucardio_ref.source import Source, Stretch
 # Chosen so that between them they turn every decision, and show most one-line mistakes.
 _SCENES = (0, 6, 14, 21, 46, 48, 53, 56, 62, 67, 82, 86, 143, 480)
 
+_ONE_SENSOR = "a case has no accelerometer beside its pulse: see test_heart_lung.py"
 UNREACHABLE = {
     "heart_lung.__init__: choose('periodogram', periodogram, ('integer', 'ulab'))": (
         "ulab's floats have no exact bits to compare"
     ),
     "heart_lung._read: (probe := self.probe)": "a case is always probed",
+    "heart_lung._process: self.moving": _ONE_SENSOR,
+    "heart_lung._process: self._shaken > 0": _ONE_SENSOR,
+    "heart_lung._open: self._shaken > 0": _ONE_SENSOR,
     "base._overflow: count": "a case is never fed as an empty block",
     "resample.resample: (first + count) * channels > length": "nor as one that overruns its buffer",
 }

@@ -20,6 +20,10 @@ _VARIATIONS = {
     "ppg": "Pleth variation",
     "impedance": "Impedance variation",
 }
+_NOT_H = (
+    "With over=breathing the factor is not the model's h, and a calibration of the factor holds "
+    "only if it was made with that setting."
+)
 
 
 def _kind(result: Result) -> str:
@@ -88,7 +92,8 @@ def describe(findings: Findings) -> Result:
         nothing = Reading(events[0].values[0] if events else Reason.TOO_SHORT, 0)
         whole = {"start_s": 0.0, "end_s": round(findings.input.duration_s, 4)}
         windows = [_window(findings, Event(HEART_LUNG, 0, nothing)) | whole]
-    return {"gaps": gaps, "heart_lung": windows}
+    over_breathing = any("over_breathing" in window["cautions"] for window in windows)
+    return {"gaps": gaps, "heart_lung": windows, "warnings": [_NOT_H] if over_breathing else []}
 
 
 def summarise(result: Result) -> Lines:
