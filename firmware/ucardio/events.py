@@ -38,6 +38,7 @@ LATE = const(4)  # a pause, or a beat was missed
 IMPRECISE = const(8)  # good for the rate, not for variability
 DOUBTFUL = const(16)  # may be no beat at all
 VENTRICULAR_BEAT = const(32)
+UNCERTAIN = const(IMPRECISE | DOUBTFUL)
 
 # Reasons; 0 is none
 MISSING = const(1)

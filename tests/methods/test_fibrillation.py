@@ -8,8 +8,9 @@ from hypothesis import given, settings
 from support import analyze, assert_conforms, assert_refused, block_sizes, hostile_sources
 from ucardio_host.analysis.evaluation import Trial, choose
 from ucardio_host.signals.ecg import ecg_input
+from ucardio_host.signals.recording import Input
 from ucardio_host.signals.rr import rr_input
-from ucardio_host.simulation.patient import ecg, rhythm
+from ucardio_host.simulation.patient import ecg, rhythm, sound
 from ucardio_ref.detectors import fibrillation
 from ucardio_ref.detectors.beats import Found, Lost, report
 from ucardio_ref.detectors.fibrillation import AMPLITUDE_RULE, RHYTHM, AmplitudeRule, Rhythm
@@ -234,3 +235,16 @@ def test_afdb_is_scored_at_96_percent_both_ways(engine, data):
     summary = evaluation.run(Trial(data / "afdb", engine)).summary
     assert summary["sensitivity_percent"] >= 96
     assert summary["specificity_percent"] >= 96
+
+
+@pytest.mark.parametrize("flag", [Flag.IMPRECISE, Flag.DOUBTFUL])
+def test_uncertain_beats_are_not_fibrillation(engine, judge, flag):
+    (window,), _ = judge(engine, beats(WINDOW, flags=flag * (np.arange(64) % 4 == 0)))
+    assert window.reason == Reason.NOISE
+
+
+def test_the_other_events_of_heart_sound_are_not_beats(engine):
+    prepared = Input.of(sound.counts(sound.waveform(rhythm.normal(40), 1000), 1000))
+    result = analyze(engine, "heart-sound", prepared)
+    (window,) = result["fibrillation"]
+    assert (window["verdict"], window["intervals"]) == ("absent", len(result["beats"]) - 1)

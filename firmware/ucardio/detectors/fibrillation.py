@@ -8,6 +8,7 @@ from micropython import const
 
 from ucardio.clock import TIME_MASK
 from ucardio.detectors.base import Detector, choose, require
+from ucardio.detectors.beats import LONGEST_INTERVAL_MS
 from ucardio.detectors.fibrillation_measures import (
     count_pairs,
     disorder_milli,
@@ -17,6 +18,7 @@ from ucardio.detectors.fibrillation_measures import (
 from ucardio.dsp.correlation import UNDEFINED, Centred, total
 from ucardio.events import (
     AMPLITUDE,
+    BEAT,
     FLAGS,
     INTERVAL_MS,
     KIND,
@@ -27,6 +29,7 @@ from ucardio.events import (
     REASON,
     TIME_MS,
     TOO_SHORT,
+    UNCERTAIN,
     UNKNOWN,
     UNREADABLE,
     EventQueue,
@@ -46,6 +49,7 @@ _FEWEST_SOUND = const(16)  # intervals between beats of the usual shape, to be j
 _SOUND_MARGIN_MILLI = const(100)  # as fewer intervals give less certain evidence
 _LONGEST_BREAK_MS = const(10_000)  # inside a window
 _REPEATING_MILLI = const(500)  # noise cannot fake a novelty under this
+_FEWEST_A_DOUBT = const(4)  # intervals for each that touches an uncertain beat
 _BEATING_A_LOST = const(3)  # ms of intervals that a window needs for each one lost
 
 # The pace's share of the evidence: 5 a bpm, from 60 to 140
@@ -110,21 +114,22 @@ class Fibrillation(Detector):
         self._amplitudes = zeros("H", size)
         self._qualities = zeros("H", size)
         self._breaks = zeros("H", size)  # the time lost before each interval
-        self._odd = zeros("H", size)  # not 0 if either beat has an odd shape
+        self._odd = zeros("H", size)  # the flags that count against either beat
         self._scratch = zeros("H", size)
         self._timing = Centred(size)
         self._height = Centred(size)
         self.reset()
 
     def take(self, event: "array[int]") -> None:
-        if event[KIND] == UNREADABLE:
-            if event[REASON] != TOO_SHORT:  # a beat finder that is still learning
+        if event[KIND] != BEAT:
+            # TOO_SHORT is from a beat finder that is still learning.
+            if event[KIND] == UNREADABLE and event[REASON] != TOO_SHORT:
                 self._reason = event[REASON]
                 self._lost = True
             return
-        odd = (event[FLAGS] | self._last_flags) & ODD_SHAPE
+        odd = (event[FLAGS] | self._last_flags) & (ODD_SHAPE | UNCERTAIN)
         self._last_flags = event[FLAGS]
-        if interval := event[INTERVAL_MS]:
+        if 0 < (interval := event[INTERVAL_MS]) <= LONGEST_INTERVAL_MS:  # a pause is a break
             began_ms = (event[TIME_MS] - interval) & TIME_MASK
             break_ms = (began_ms - self._last_ms) & TIME_MASK
             if break_ms > _LONGEST_BREAK_MS:
@@ -186,7 +191,9 @@ class Fibrillation(Detector):
         grade = self._grade(count, variation) if total(self._amplitudes, count) else UNKNOWN
 
         too_broken = _BEATING_A_LOST * lost_ms > beating_ms
-        may_be_noise = quality < self._quality and novelty >= _REPEATING_MILLI
+        doubts = count - select(intervals, self._odd, self._scratch, count, ODD_SHAPE)
+        poor = quality < self._quality or _FEWEST_A_DOUBT * doubts > count
+        may_be_noise = poor and novelty >= _REPEATING_MILLI
         reason = 0
         if too_broken:
             reason = self._reason

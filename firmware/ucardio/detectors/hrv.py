@@ -7,16 +7,17 @@ from micropython import const
 
 from ucardio.clock import TIME_MASK
 from ucardio.detectors.base import Detector, require
-from ucardio.dsp.moments import Moments
+from ucardio.detectors.beats import LONGEST_INTERVAL_MS
+from ucardio.dsp.moments import Mean, Moments
 from ucardio.dsp.wide import Wide
 from ucardio.events import (
     BEAT,
     FLAGS,
-    IMPRECISE,
     INTERVAL_MS,
     KIND,
     LATE,
     TIME_MS,
+    UNCERTAIN,
     UNKNOWN,
     EventQueue,
 )
@@ -35,12 +36,13 @@ PNN50_MILLI_PERCENT = const(8)
 NN20 = const(9)
 PNN20_MILLI_PERCENT = const(10)
 
-# What an interval counts toward. Stored above it, in one halfword.
-_INTERVAL_MASK = const(0x0FFF)
-_RATE = const(0x1000)
-_NORMAL = const(0x2000)  # both of its beats are normal
-_PAIRED = const(0x4000)  # and so is the interval before it
-_DOUBTFUL = const(0x8000)  # it ends at an imprecise beat
+# What an interval counts toward. Stored above it, in one word.
+_INTERVAL_MASK = const(0xFFFF)
+_RATE = const(0x10000)
+_NORMAL = const(0x20000)  # both of its beats are normal
+_PAIRED = const(0x40000)  # and so is the interval before it
+_DOUBTFUL = const(0x80000)  # it ends at an uncertain beat
+
 
 _NN20_MS = const(20)
 _NN50_MS = const(50)
@@ -54,7 +56,7 @@ class _Tally:
     """The sums behind the eight measures."""
 
     def __init__(self) -> None:
-        self._all = Moments()
+        self._all = Mean()
         self._normal = Moments()
         self._changes = Moments()
         self.clear()
@@ -115,17 +117,18 @@ class Hrv(Detector):
     """Reports the last `window_s` seconds at the first beat of every `report_s`.
 
     With `normal_only`, variability leaves out every interval that touches a flagged beat, and
-    the rate leaves out late ones. Variability is withheld if over a sixth of beats are imprecise.
+    the rate leaves out late ones, unless they are pauses. Variability is withheld if over a sixth
+    of the beats are imprecise or doubtful.
     """
 
     def __init__(self, *, window_s: int = 60, report_s: int = 10, normal_only: bool = True) -> None:
         super().__init__(EventQueue(2))
         self._window_ms = 1000 * require("window_s", window_s, 10, 600)
         self._report_ms = 1000 * require("report_s", report_s, 1, 600)
-        self._heeded_flags = -1 if require("normal_only", normal_only, 0, 1) else IMPRECISE
+        self._heeded_flags = -1 if require("normal_only", normal_only, 0, 1) else UNCERTAIN
         self._capacity = window_s * _MAX_BEATS_A_SECOND
         self._times_ms = zeros("i", self._capacity)
-        self._entries = zeros("H", self._capacity)
+        self._entries = zeros("i", self._capacity)
         self._changes = zeros("h", self._capacity)
         self._window = _Tally()
         self._total = _Tally()
@@ -138,7 +141,7 @@ class Hrv(Detector):
         time_ms = self._last_ms = event[TIME_MS]
         interval = event[INTERVAL_MS]
         entry = self._classify(interval, event[FLAGS] & self._heeded_flags)
-        change = interval - (self._last_entry & _INTERVAL_MASK)
+        change = interval - (self._last_entry & _INTERVAL_MASK) if entry & _PAIRED else 0
         self._last_entry = entry
         self._total.add(entry, change, 1)
         self._slide(time_ms, entry, change)
@@ -162,10 +165,11 @@ class Hrv(Detector):
 
     def _classify(self, interval: int, flags: int) -> int:
         entry = interval
-        if interval and not flags & LATE:
-            entry |= _RATE | _DOUBTFUL if flags & IMPRECISE else _RATE
+        pause = interval > LONGEST_INTERVAL_MS
+        if pause or (interval and not flags & LATE):
+            entry |= _RATE | _DOUBTFUL if flags & UNCERTAIN else _RATE
             # A late beat is itself sound, so the interval that it opens counts.
-            both_sound = not (flags or self._last_flags & ~LATE)
+            both_sound = not (pause or flags or self._last_flags & ~LATE)
             if both_sound:
                 entry |= _NORMAL
                 if self._last_entry & _NORMAL:

@@ -6,24 +6,21 @@ _result = Wide()
 _term = Wide()
 
 
-class Moments:
-    """Sums of up to 2**29 values within +-16383. Results are in thousandths, rounded down."""
+class Mean:
+    """The sum of up to 2**29 values within +-2**16. Results are in thousandths, rounded down."""
 
     def __init__(self) -> None:
         self.count = 0
         self.total = Wide()
-        self._squares = Wide()
 
     def clear(self) -> None:
         self.count = 0
         self.total.set(0)
-        self._squares.set(0)
 
     def add(self, value: int, weight: int = 1) -> None:
         """A weight of -1 takes a value out again."""
         self.count += weight
         self.total.add(weight * value)
-        self._squares.add(weight * value * value)
 
     def mean_milli(self) -> int:
         """Needs one value, and a mean that is not negative."""
@@ -31,6 +28,23 @@ class Moments:
         _result.scale(1000)
         _result.divide(self.count)
         return _result.value()
+
+
+class Moments(Mean):
+    """Their squares too, for values within +-16383."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._squares = Wide()
+
+    def clear(self) -> None:
+        super().clear()
+        self._squares.set(0)
+
+    def add(self, value: int, weight: int = 1) -> None:
+        self.count += weight
+        self.total.add(weight * value)
+        self._squares.add(weight * value * value)
 
     def rms_milli(self) -> int:
         """Needs one value."""

@@ -6,9 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ucardio_ref.detectors.beats import LONGEST_INTERVAL_MS
 from ucardio_ref.detectors.fibrillation_measures import count_pairs, disorder_milli, novelty_milli
 from ucardio_ref.dsp.correlation import UNDEFINED, Centred
-from ucardio_ref.events import TIME_WRAP_MS, UNKNOWN, UNREADABLE, Event, Flag, Reason
+from ucardio_ref.events import BEAT, TIME_WRAP_MS, UNKNOWN, UNREADABLE, Event, Flag, Reason
 from ucardio_ref.settings import choose, require
 from ucardio_ref.source import Ints, Probe, Source
 
@@ -17,6 +18,7 @@ AMPLITUDE_RULE = 0x21
 
 FEWEST = 24
 LONGEST_BREAK_MS = 10_000
+_UNCERTAIN = Flag.IMPRECISE | Flag.DOUBTFUL
 _FEWEST_SOUND = 16
 _SOUND_MARGIN_MILLI = 100
 _REPEATING_MILLI = 500
@@ -52,7 +54,7 @@ class _Interval(NamedTuple):
     length_ms: int
     amplitude: int
     quality: int
-    odd: bool  # in shape, at either end
+    odd: int  # the flags that count against either beat
     reason: int  # the last that the lead gave
 
     @property
@@ -119,14 +121,14 @@ def detect(
 def _runs(lead: list[Event], last_ms: int) -> Iterator[_Run]:
     run: list[_Interval] = []
     reason, lost = int(Reason.MISSING), 0
-    flags = 0
+    flags, against = 0, int(Flag.ODD_SHAPE | _UNCERTAIN)
     for kind, time_ms, values in lead:
-        if kind == UNREADABLE:
-            if values[0] != Reason.TOO_SHORT:
-                reason = lost = values[0]
+        if kind == UNREADABLE and values[0] != Reason.TOO_SHORT:
+            reason = lost = values[0]
+        if kind != BEAT:
             continue
-        odd, flags = bool((flags | values[3]) & Flag.ODD_SHAPE.value), values[3]
-        if values[0]:
+        odd, flags = (flags | values[3]) & against, values[3]
+        if 0 < values[0] <= LONGEST_INTERVAL_MS:  # a pause is a break
             interval = _Interval(time_ms, values[0], min(values[1], 32767), values[2], odd, reason)
             if (interval.start_ms - last_ms) % TIME_WRAP_MS > LONGEST_BREAK_MS:
                 yield _Run(run, lost)
@@ -161,7 +163,7 @@ class _Judge:
         reason, present = 0, UNKNOWN
         if _too_broken(beating_ms, span_ms):
             reason = window[-1].reason
-        elif self._may_be_noise(quality, novelty):
+        elif self._may_be_noise(quality, odd, novelty):
             reason = int(Reason.NOISE)
         elif not self.by_amplitude:
             present = int(evidence > self.evidence_milli)
@@ -172,9 +174,10 @@ class _Judge:
         measures = variation, evidence, novelty, disorder, quality
         yield Event(RHYTHM, end_ms, Rhythm(reason, present, span_ms, count, *measures))
 
-    def _may_be_noise(self, quality: int, novelty: int) -> bool:
+    def _may_be_noise(self, quality: int, odd: Ints, novelty: int) -> bool:
         """Poor beats are still believed if their intervals repeat, which noise cannot fake."""
-        return quality < self.min_quality and novelty >= _REPEATING_MILLI
+        poor = quality < self.min_quality or np.count_nonzero(odd & _UNCERTAIN) > len(odd) / 4
+        return bool(poor) and novelty >= _REPEATING_MILLI
 
     def _rule(self, amplitudes: Ints, intervals: Ints, variation: int) -> AmplitudeRule:
         shorter = intervals <= np.sort(intervals)[(len(intervals) - 1) // 2]

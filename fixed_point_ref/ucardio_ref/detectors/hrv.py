@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ucardio_ref.detectors.beats import LONGEST_INTERVAL_MS
 from ucardio_ref.dsp.moments import deviation_milli, mean_milli, rms_milli
 from ucardio_ref.events import UNKNOWN, Event, Flag, beats_in
 from ucardio_ref.settings import require
@@ -12,7 +13,8 @@ from ucardio_ref.source import Ints, Probe, Source
 HRV_WINDOW = 0x10
 HRV_TOTAL = 0x11
 MAX_BEATS_A_SECOND = 5  # that a window holds
-# When over a sixth of the beats are imprecise
+UNCERTAIN = Flag.IMPRECISE | Flag.DOUBTFUL
+# When over a sixth of the beats are uncertain
 WITHHELD = ("sdnn_us", "rmssd_us", "sdsd_us", "pnn50_milli_percent", "pnn20_milli_percent")
 
 
@@ -42,13 +44,14 @@ def detect(
     require("normal_only", normal_only, 0, 1)
     times, intervals, _, _, flags = np.array(beats_in(lead), dtype=np.int64).reshape(-1, 5).T
     if not normal_only:
-        flags = flags & Flag.IMPRECISE
+        flags = flags & UNCERTAIN
 
-    counted = (intervals > 0) & (flags & Flag.LATE == 0)
+    pause = intervals > LONGEST_INTERVAL_MS
+    counted = pause | (intervals > 0) & (flags & Flag.LATE == 0)
     sound = (flags == 0) | (flags == Flag.LATE)
-    normal = counted & (flags == 0) & np.append(True, sound)[:-1]
+    normal = counted & ~pause & (flags == 0) & np.append(True, sound)[:-1]
     paired = normal & np.append(False, normal)[:-1]
-    doubtful = counted & (flags & Flag.IMPRECISE != 0)
+    doubtful = counted & (flags & UNCERTAIN != 0)
     changes = np.diff(intervals, prepend=0)
 
     def measure(span: slice) -> Measures:

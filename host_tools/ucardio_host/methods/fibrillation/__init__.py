@@ -4,4 +4,5 @@ from ucardio_host.analysis.method import Method
 from ucardio_host.methods.fibrillation.cases import bench, cases
 from ucardio_host.methods.fibrillation.results import describe, summarise
 
-METHOD = Method("fibrillation", 2, ("ecg", "rr", "chest"), describe, summarise, cases, bench)
+_SIGNALS = ("ecg", "rr", "chest", "heart-sound")
+METHOD = Method("fibrillation", 2, _SIGNALS, describe, summarise, cases, bench)
