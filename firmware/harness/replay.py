@@ -39,10 +39,10 @@ class _File:
 
     def __init__(self, path: str, mode: str, mounted: bool) -> None:
         self.file: Any = open(path, mode)
-        self._mounted = mounted
+        self.mounted = mounted
 
     def read(self, buffer: "array[int]", length: int) -> int:
-        if not self._mounted:
+        if not self.mounted:
             return int(self.file.readinto(buffer, length))
         micropython.heap_unlock()
         length = io.BytesIO(self.file.read(length)).readinto(buffer)
@@ -50,7 +50,7 @@ class _File:
         return length
 
     def write(self, buffer: "array[int]", length: int) -> None:
-        if not self._mounted:
+        if not self.mounted:
             self.file.write(buffer, length)
             return
         micropython.heap_unlock()
@@ -74,11 +74,17 @@ class _Output:
             if self._held > _OUTPUT_WORDS - 16:
                 self.flush()
             at = self._held + 2
-            part = min(count, _OUTPUT_WORDS - at)
+            start %= size
+            part = min(count, _OUTPUT_WORDS - at, size - start)
             words[at - 2] = stream
             words[at - 1] = part
-            for i in range(part):
-                words[at + i] = ring[(start + i) % size]
+            if self._file.mounted:  # where a loop in bytecode would take longer than the detectors
+                micropython.heap_unlock()
+                words[at : at + part] = array("i", ring[start : start + part])
+                micropython.heap_lock()
+            else:
+                for i in range(part):
+                    words[at + i] = ring[start + i]
             self._held = at + part
             start += part
             count -= part

@@ -59,12 +59,30 @@ class Port(MicroPython):
         self.cpu_hz = speed[0] if isinstance(speed, tuple) else speed
         self.architecture = compiler.architecture_of(mpy)
         self._library = compiler.library(self.architecture, sources)
+        self._scratch = tempfile.TemporaryDirectory()
+        self._root = Path(self._scratch.name).resolve()
+        shutil.copytree(self._library, self._root / "lib")
+        self._loaded: set[str] | None = None  # the detectors of the last job, if it can be reused
+        self._reusing = False
 
     def run(self, job: Job) -> Run:
         """A board's heap may not hold all of a signal's detectors at once."""
-        if job.timed:
-            return super().run(job)
-        return run_in_groups(super().run, job)
+        return self._run_alone(job) if job.timed else run_in_groups(self._run_alone, job)
+
+    def _run_alone(self, job: Job) -> Run:
+        """Loading code takes longer than most jobs, so a like job keeps the last one's."""
+        self._reusing = self._loaded == set(job.detectors) and not job.timed
+        try:
+            done = super().run(job)
+        except FirmwareError as error:
+            if not (self._reusing and "MemoryError" in str(error)):
+                raise
+            self._reusing = False  # the heap may only be in pieces
+            done = super().run(job)
+        finally:
+            self._reusing = False
+        self._loaded = set(job.detectors)
+        return done
 
     def execute(self, code: str, folder: Path, on_line: OnLine = None) -> str:
         printed = bytearray()
@@ -74,22 +92,29 @@ class Port(MicroPython):
             if on_line and data.endswith(b"\n"):
                 on_line(printed[printed.rfind(b"\n", 0, -1) + 1 :].decode(errors="replace"))
 
-        transport = self._transport
-        with tempfile.TemporaryDirectory() as name, talking_to(self._port):
-            root = Path(name).resolve()
-            shutil.copytree(self._library, root / "lib")
-            shutil.copytree(folder, root / "job")
-            transport.enter_raw_repl()  # a soft reset, so that every job finds the same heap
-            transport.mount_local(str(root))
-            transport.exec("import os, sys; sys.path.insert(0, '/remote/lib'); os.chdir('job')")
-            _, trace = transport.exec_raw(code, timeout=_SILENCE_LIMIT_S, data_consumer=consume)
-            transport.umount_local()
-            shutil.copytree(root / "job", folder, dirs_exist_ok=True)
+        self._loaded = None
+        shutil.rmtree(self._root / "job", ignore_errors=True)
+        shutil.copytree(folder, self._root / "job")
+        with talking_to(self._port):
+            if not self._reusing:
+                self._start_afresh()
+            _, trace = self._transport.exec_raw(
+                code, timeout=_SILENCE_LIMIT_S, data_consumer=consume
+            )
+        shutil.copytree(self._root / "job", folder, dirs_exist_ok=True)
         if trace:
             raise FirmwareError(trace.decode(errors="replace").strip())
         return printed.decode(errors="replace")
 
+    def _start_afresh(self) -> None:
+        transport = self._transport
+        transport.umount_local()
+        transport.enter_raw_repl()  # a soft reset
+        transport.mount_local(str(self._root))
+        transport.exec("import os, sys; sys.path.insert(0, '/remote/lib'); os.chdir('job')")
+
     def close(self) -> None:
-        with talking_to(self._port):
+        with self._scratch, talking_to(self._port):
+            self._transport.umount_local()
             self._transport.exit_raw_repl()
             self._transport.close()
