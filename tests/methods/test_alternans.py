@@ -197,6 +197,40 @@ def test_each_mode_has_its_period_and_only_the_normal_one_a_waveform(engine):
         assert bool(block["waveform"]) == (mode == "normal")
 
 
+@pytest.mark.parametrize("bpm", [50, 150])
+def test_real_time_gives_a_verdict_every_4_beats_even_across_a_pause(engine, bpm):
+    truth = rhythm.from_intervals(100 * 60 / bpm, np.repeat([1, 2.5, 1], [50, 1, 60]) * 60 / bpm)
+    prepared = ecg_input(patient(truth), RATE_HZ)
+    found = analyze(engine, "ecg", prepared, "mode=real_time", only=["alternans"])["alternans"]
+    beats_before = truth.times_s.searchsorted([0, *(block["end_s"] - 0.1 for block in found)])
+    assert np.diff([*beats_before, len(truth.times_s)]).max() <= 5  # the pause's own beat is one
+    assert max(block["beats"] for block in found) == 32
+    assert outcomes(found) == {"too_short", "absent"}
+
+
+def test_real_time_sees_an_onset_sooner_than_whole_blocks_do(engine):
+    values = alternans.added(patient(), RATE_HZ, SINUS.times_s[34:], 100)
+    sliding_s, whole_s = (
+        next(b["end_s"] for b in blocks(engine, values, mode) if b["verdict"] == "present")
+        for mode in ("mode=real_time", "mode=normal")
+    )
+    assert SINUS.times_s[34] < sliding_s < whole_s - 5
+
+
+def test_alternans_that_goes_on_needs_half_the_ratio_but_not_after_a_gap(engine):
+    values = patient(rhythm.normal(120), 50)
+    values[56 * RATE_HZ : 57 * RATE_HZ] = np.nan
+    assert [b["threshold"] for b in blocks(engine, values)[:4]] == [13.5, 6.75, 13.5, 6.75]
+
+
+def test_no_block_is_present_unless_its_amplitude_is_twice_its_noise(engine):
+    values = patient(rhythm.normal(200), 15, noise_mv=0.04)
+    found = blocks(engine, values, "block_beats=8", "threshold_percent=10")
+    present = [block for block in found if block["verdict"] == "present"]
+    assert 0 < len(present) < sum(block["ratio"] > block["threshold"] for block in found)
+    assert all(block["amplitude_uv"] >= 2 * block["noise_uv"] for block in present)
+
+
 def test_the_mode_follows_the_signal_quality(engine):
     assert {block["mode"] for block in blocks(engine, patient())} == {"normal"}
     assert {block["mode"] for block in blocks(engine, patient(noise_mv=0.2))} - {None} == {"noisy"}
@@ -268,9 +302,11 @@ def test_spectral_purity_is_high_for_a_sine_and_a_third_for_a_gaussian():
 def test_alternans_added_to_holter_ecg_meets_the_targets(unix, data):
     summary = holter.EVALUATION.run(Trial(data / "mitdb", unix)).summary
     assert summary["blocks"] > 400
-    assert summary["present_at_0_uv_percent"] <= 2
+    assert summary["present_at_0_uv_percent"] <= 1
+    assert summary["all_records"] == 22
+    assert summary["all_present_at_0_uv_percent"] <= 2
     assert summary["classic_at_0_uv_percent"] == pytest.approx(summary["present_at_0_uv_percent"])
-    for added_uv, least_percent in ((50, 70), (100, 90)):
+    for added_uv, least_percent in ((50, 90), (100, 95)):
         found_percent = summary[f"present_at_{added_uv}_uv_percent"]
         assert found_percent >= least_percent
         assert found_percent > summary[f"classic_at_{added_uv}_uv_percent"] > 50
@@ -297,6 +333,7 @@ CHOICES = st.fixed_dictionaries(
         "nanovolts_a_count": st.sampled_from([1_000_000, 0, 381]),
         "block_beats": st.sampled_from([8, 13, 16, 32]),
         "emd": st.booleans(),
+        "mode": st.sampled_from(["auto", "real_time"]),
         "duty_percent": st.sampled_from([45, 5]),
         "t_end_ms": st.sampled_from([600, 300]),
         "threshold_percent": st.just(10),

@@ -51,6 +51,7 @@ _REACH_BACK = const(24)  # samples that a beat needs before its own
 _REACH_ON = const(74)  # and after it
 _OVERDUE_MS = const(7000)  # a beat that has waited this long is about to lose its samples
 _STEPS_A_BATCH = const(5)
+_REAL_TIME_BEATS = const(4)  # between two verdicts
 _LONGEST_INTERVAL_MS = const(3000)  # a longer one is a pause, and ends the run
 
 
@@ -73,8 +74,17 @@ def _cut(ring: ptr16, lags: ptr16, beats: ptr16, to: int, first: int, late_ms: i
         beats[to + column] = (total + 256 >> 9) - 0x8000
 
 
+@micropython.viper
+def _slide(beats: ptr16, by: int, count: int) -> object:
+    for i in range(count):
+        beats[i] = beats[i + by]
+
+
 class Alternans(SignalDetector):
-    """Emits a BLOCK for each `block_beats` beats, and a WAVEFORM where there is alternans."""
+    """Emits a BLOCK for each `block_beats` beats, and a WAVEFORM where there is alternans.
+
+    In the mode `real_time` the block slides, with a verdict every 4 beats.
+    """
 
     def __init__(
         self,
@@ -95,8 +105,10 @@ class Alternans(SignalDetector):
         max_noise_uv: int = 50,
     ) -> None:
         require("rate_mhz", rate_mhz, 100_000, 32_000_000)
-        super().__init__(rate_mhz, _RATE_HZ, _BATCH, EventQueue(20))
+        slides = mode == "real_time"  # in shorter batches, so that the judge keeps up
+        super().__init__(rate_mhz, _RATE_HZ, _BATCH >> slides, EventQueue(20))
         self._block_beats = require("block_beats", block_beats, FEWEST_BEATS, MOST_BEATS)
+        self._hop = _REAL_TIME_BEATS if slides else block_beats
         self._judge = Judge(
             self, nanovolts_a_count, block_beats, mode, period_ms, t_end_ms,
             Window(window, duty_percent, delays, delay_ms),
@@ -131,7 +143,9 @@ class Alternans(SignalDetector):
         super().reset(start_ms)
         self._waiting.clear()
         self._next: array[int] | None = None  # the oldest event that waits
+        self._judge.present = False
         self._stored = self._held = self._put = 0
+        self._unjudged = 0  # beats of the run since the last verdict, or since its first
         self._end_ms = self._last_beat_ms = 0
 
     def _begin(self, time_ms: int) -> None:
@@ -186,7 +200,7 @@ class Alternans(SignalDetector):
             not (whole and 0 < event[INTERVAL_MS] <= _LONGEST_INTERVAL_MS) or event[FLAGS] & LATE
         )
         if self._judge.busy:
-            closes_a_block = self._stored > 1 if broken else self._stored == self._block_beats
+            closes_a_block = self._unjudged if broken else self._unjudged + 1 == self._hop
             urgent = age_ms > _OVERDUE_MS or (ended and (beat or self._waiting.waiting))
             if closes_a_block and not urgent:
                 return False
@@ -207,16 +221,17 @@ class Alternans(SignalDetector):
         if at:
             beats[at - STRIDE + AFTER] = interval_ms
             beats[BEFORE] = beats[BEFORE] or interval_ms
+            self._unjudged += 1
         self._last_beat_ms = beat[TIME_MS]
         self._stored += 1
-        if self._stored > self._block_beats:
+        if self._unjudged == self._hop:
+            stored = self._stored
             self._close_block()
-            for column in range(STRIDE):  # its last beat opens the next
-                beats[column] = beats[at + column]
-            self._stored = 1
+            self._stored = kept = min(stored, self._block_beats + 1 - self._hop)  # for the next
+            _slide(beats, STRIDE * (stored - kept), STRIDE * kept)
 
     def _close_block(self) -> None:
-        if self._stored > 1:
+        if self._unjudged:
             self._finish()
             self._judge.begin(self._beats, self._stored - 1, self._last_beat_ms)
-        self._stored = 0
+        self._stored = self._unjudged = 0

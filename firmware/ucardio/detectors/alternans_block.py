@@ -6,6 +6,7 @@ from builtins import abs, max, min
 import micropython
 from micropython import const
 
+from ucardio.clock import elapsed
 from ucardio.detectors.alternans_spectrum import (
     AFTER,
     BEFORE,
@@ -68,8 +69,10 @@ _IRREGULAR_PART = const(16)  # and intervals alternate, if by this
 _LAST_HARMONIC = const(7)
 _LEAST_SWING = const(8)  # one count
 
-# About 1 % of blocks exceed the first, plus the second over their beats, by chance.
-_CHANCE_CENTI = const(400)
+_STANDS_OUT = const(2)  # an amplitude, over its noise
+
+# A few blocks in a thousand exceed the first, plus the second over their beats, by chance.
+_CHANCE_CENTI = const(1000)
 _CHANCE_SLACK_CENTI = const(11_200)
 
 
@@ -141,6 +144,8 @@ class Judge:
         self._ramp_q10 = zeros("h", POINTS)
         self._values = zeros("i", MOST_LINES)
         self._count = self._sound = self._points = self._mode = 0
+        self._peak = self._amplitude = self._noise = 0
+        self.present = self._sustained = False  # in the last block, and in that before this one
         self._end_ms = self._span_ms = self._period_ms = 0
         self.busy = False
         self.steps = self._steps()
@@ -161,6 +166,8 @@ class Judge:
             _difference(lines.rows[k], beats, at, -8 if k & 1 else 8)
         _average(self._mean_beat, beats, count)
         self._count, self._sound = count, sound
+        self._sustained = self.present and elapsed(end_ms, self._end_ms) <= span_ms
+        self.present = False
         self._end_ms, self._span_ms = end_ms, span_ms
 
         mean_ms = span_ms // count
@@ -229,52 +236,59 @@ class Judge:
                         yield
                     total_q6 += window.ratio_q6(curves, lines.count, delay)
             yield
-            self._report(25 * (total_q6 // (4 * window.delays)) >> 4)
+            # The baseline runs straight from one PQ level to the next, which alternates against it.
+            stands_out = self._measure(PQ, self._mean_beat[BEFORE], 2048)
+            if not stands_out:  # that line is noisy, so the ST-T's own end is taken for level
+                last = points - 1
+                stands_out = self._measure(last, FIRST_MS - PQ_MS + STEP_MS * last, -1024)
+            yield
+            self._report(stands_out, 25 * (total_q6 // (4 * window.delays)) >> 4)
             self.busy = False
             yield
 
-    def _report(self, ratio_centi: int) -> None:
+    def _report(self, stands_out: bool, ratio_centi: int) -> None:
+        """Alternans that goes on from the last block needs half the ratio that starts it."""
         count = self._count
-        peak = self._rebuild_waves()
-        height = self._lines.lines[0][peak]
-        spread = self._noise_norm(peak) >> 2
-        variance = spread * spread // (self._lines.count >> 1)
-        noise = self._centi_uv(4 * isqrt(variance))
-        amplitude = isqrt(max(height * height - 32 * min(variance, 1 << 24), 0))
-
+        noise = self._centi_uv(self._noise)
         reason = NOISE if noise > self._max_noise else 0
-        present = 0
         chance_centi = _CHANCE_CENTI + _CHANCE_SLACK_CENTI // count
-        if ratio_centi > chance_centi * self._threshold_percent // 100:
+        threshold_centi = (
+            chance_centi * self._threshold_percent // (200 if self._sustained else 100)
+        )
+        if stands_out and ratio_centi > threshold_centi:
             swing = self._swing()
             if swing >= _LEAST_SWING:
                 reason = self._other_cause(swing)
-                present = 0 if reason else 1
+                self.present = not reason
+        present = self.present
         if present and self._mode == NORMAL:
             self._report_waveform()
         self._owner.events.put(
-            BLOCK, self._end_ms, self._span_ms, reason, count, present, self._mode,
-            self._period_ms, ratio_centi, noise, UNKNOWN if reason else self._centi_uv(amplitude),
-            FIRST_MS + STEP_MS * peak if present else UNKNOWN,
+            BLOCK, self._end_ms, self._span_ms, reason, count, present, self._mode, self._period_ms,
+            ratio_centi, noise, UNKNOWN if reason else self._centi_uv(self._amplitude),
+            FIRST_MS + STEP_MS * self._peak if present else UNKNOWN,
         )  # fmt: skip
 
-    def _rebuild_waves(self) -> int:
-        """Take the baseline out of every line; return the point where line 0 is largest.
+    def _measure(self, column: int, reach_ms: int, gain_q10: int) -> bool:
+        """Tilt every line, measure line 0 where it is largest, and tell whether that stands out.
 
-        The baseline runs straight from one PQ level to the next, which alternates against it.
+        The tilt is 0 at the PQ level, and the line's own `column` times the gain `reach_ms` later.
         """
         lines, ramp = self._lines.lines, self._ramp_q10
         wave = lines[0]
-        mean_ms = self._mean_beat[BEFORE]
         for n in range(self._points):
-            ramp[n] = 2048 * (FIRST_MS - PQ_MS + STEP_MS * n) // mean_ms
+            ramp[n] = gain_q10 * (FIRST_MS - PQ_MS + STEP_MS * n) // reach_ms
         for i in range(self._lines.count):
-            add_scaled(lines[i], ramp, self._points, lines[i][PQ])
+            add_scaled(lines[i], ramp, self._points, lines[i][column])
         peak = 0
         for n in range(self._points):
             if abs(wave[n]) > abs(wave[peak]):
                 peak = n
-        return peak
+        spread = self._noise_norm(peak) >> 2
+        variance = spread * spread // (self._lines.count >> 1)
+        self._peak, self._noise = peak, 4 * isqrt(variance)
+        self._amplitude = isqrt(max(wave[peak] * wave[peak] - 32 * min(variance, 1 << 24), 0))
+        return self._amplitude > _STANDS_OUT * self._noise
 
     def _noise_norm(self, column: int) -> int:
         lines = self._lines

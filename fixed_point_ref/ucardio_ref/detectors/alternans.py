@@ -17,6 +17,7 @@ from ucardio_ref.source import Ints, Probe, Source
 
 RATE_HZ = 125
 SAMPLE_MS = 8
+REAL_TIME_BEATS = 4  # between two verdicts
 
 
 def detect(
@@ -53,23 +54,24 @@ def detect(
         probe,
     )
     beats = np.array(beats_in(lead), dtype=np.int64).reshape(-1, 5)
-    events = []
+    hop = REAL_TIME_BEATS if mode == "real_time" else block_beats
+    events: list[Event] = []
     for stretch, start_ms, _ in source.timed():
         ecg = resample(stretch.samples, source.rate_mhz, RATE_HZ)
         probe.record("resampled", ecg)
-        for block in _blocks(beats, start_ms, len(ecg), block_beats):
-            events += judge.events(block, _cut(ecg, block[:, 0] - start_ms))
+        for block in _blocks(beats, start_ms, len(ecg), block_beats, hop):
+            events += judge.events(block, _cut(ecg, block[:, 0] - start_ms), events[-1:])
     return events
 
 
-def _blocks(beats: Ints, start_ms: int, samples: int, length: int) -> Iterator[Ints]:
-    """The beats that lie wholly in a stretch, in unbroken blocks that share their end beats."""
+def _blocks(beats: Ints, start_ms: int, samples: int, length: int, hop: int) -> Iterator[Ints]:
+    """The beats that lie wholly in a stretch, as an unbroken block at every `hop` of them."""
     first_ms = start_ms - OFFSETS_MS.min() + 2 * SAMPLE_MS
     end_ms = start_ms + SAMPLE_MS * (samples - 2) - OFFSETS_MS.max()
     inside = beats[slice(*beats[:, 0].searchsorted(np.array([first_ms, end_ms]) - SAMPLE_MS // 2))]
     for run in np.split(inside, np.flatnonzero(breaks(inside))):
-        for start in range(0, len(run) - 1, length):
-            yield run[start : start + length + 1]
+        for end in range(hop, len(run) - 1 + hop, hop):
+            yield run[max(end - length, 0) : end + 1]
 
 
 def _cut(ecg: Ints, times_ms: Ints) -> Ints:

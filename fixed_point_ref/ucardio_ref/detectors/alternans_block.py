@@ -1,5 +1,6 @@
 """The verdict on one block of beats."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from math import isqrt
 from typing import NamedTuple
@@ -24,7 +25,7 @@ from ucardio_ref.detectors.alternans_spectrum import (
 )
 from ucardio_ref.dsp.emd import trend
 from ucardio_ref.dsp.vector import add_scaled, detrend, norm, saturated
-from ucardio_ref.events import UNKNOWN, Event, Flag, Reason
+from ucardio_ref.events import TIME_WRAP_MS, UNKNOWN, Event, Flag, Reason
 from ucardio_ref.source import Ints, Probe
 
 BLOCK = 0x40
@@ -41,6 +42,7 @@ NOISY_QUALITY = 75
 SOUND_SHARE = 0.75  # of the pairs of beats, or the block is ectopic
 T_CLEARANCE_MS = 150  # from the ST-T's end to the next R peak
 LEAST_SWING = 8  # one count
+STANDS_OUT = 2  # an amplitude, over its noise
 
 
 class Block(NamedTuple):
@@ -63,9 +65,52 @@ def breaks(beats: Ints) -> NDArray[np.bool_]:
     return lost
 
 
-def threshold_centi(beats: int, percent: int) -> int:
-    """At 100 %, the ratio that about 1 % of blocks of Holter ECG exceed by chance."""
-    return (400 + 11_200 // beats) * percent // 100
+def threshold_centi(beats: int, percent: int, sustained: bool = False) -> int:
+    """At 100 %, the ratio that a few blocks of Holter ECG in a thousand exceed by chance.
+
+    Alternans that goes on from the last block needs half of it.
+    """
+    return (1000 + 11_200 // beats) * percent // (200 if sustained else 100)
+
+
+def sustains(before: Sequence[Event], start_ms: int) -> bool:
+    """Whether the last of these blocks had alternans, and reaches to this start or past it."""
+    return any(
+        Block(*last.values).present and (last.time_ms - start_ms) % TIME_WRAP_MS < TIME_WRAP_MS // 2
+        for last in before[-1:]
+    )
+
+
+class Wave(NamedTuple):
+    """Beat A less beat B, in eighths of a count."""
+
+    values: Ints
+    peak: int
+    amplitude: int  # at the peak, less what noise adds
+    noise: int
+
+    @classmethod
+    def of(cls, lines: Ints) -> "Wave":
+        peak = int(abs(lines[0]).argmax())
+        variance = (norm(lines[1:, peak]) // 4) ** 2 // (len(lines) // 2)
+        amplitude = isqrt(max(int(lines[0, peak]) ** 2 - 32 * min(variance, 1 << 24), 0))
+        return cls(lines[0], peak, amplitude, 4 * isqrt(variance))
+
+    @property
+    def stands_out(self) -> bool:
+        return self.amplitude > STANDS_OUT * self.noise
+
+
+def _wave(lines: Ints, points: int, mean_ms: int) -> Wave:
+    """The baseline runs straight from one PQ level to the next, which alternates against it.
+
+    That line is noisy. If nothing stands out of it, the ST-T's own end is taken for level.
+    """
+    since_pq_ms = OFFSETS_MS[:points] - OFFSETS_MS[PQ]
+    waves = add_scaled(lines[:, :points], 2048 * since_pq_ms // mean_ms, lines[:, [PQ]])
+    if (wave := Wave.of(waves)).stands_out:
+        return wave
+    return Wave.of(add_scaled(waves, -1024 * since_pq_ms // since_pq_ms[-1], waves[:, [-1]]))
 
 
 @dataclass(frozen=True)
@@ -82,8 +127,8 @@ class Judge:
     max_noise_uv: int
     probe: Probe
 
-    def events(self, beats: Ints, cut: Ints) -> list[Event]:
-        block, waveform = self._judge(beats, cut)
+    def events(self, beats: Ints, cut: Ints, before: Sequence[Event] = ()) -> list[Event]:
+        block, waveform = self._judge(beats, cut, sustains(before, int(beats[0, 0])))
         end_ms = int(beats[-1, 0])
         events = []
         for at in range(0, len(waveform), 8):
@@ -91,7 +136,7 @@ class Judge:
             events.append(Event(WAVEFORM, end_ms, (FIRST_MS + STEP_MS * at, len(part), *part)))
         return [*events, Event(BLOCK, end_ms, block)]
 
-    def _judge(self, beats: Ints, cut: Ints) -> tuple[Block, list[int]]:
+    def _judge(self, beats: Ints, cut: Ints, sustained: bool) -> tuple[Block, list[int]]:
         _, intervals, _, qualities, flags = beats.T
         intervals = intervals[1:]
         count = len(intervals)
@@ -121,28 +166,22 @@ class Judge:
         self.probe.record("lines", lines)
         ratio = ratio_centi(curves, self.window, period_ms)
 
-        # The baseline runs straight from one PQ level to the next, which alternates against it.
-        ramp_q10 = 2048 * (OFFSETS_MS[:points] - OFFSETS_MS[PQ]) // mean_ms
-        waves = add_scaled(lines[:, :points], ramp_q10, lines[:, [PQ]])
-        peak = int(abs(waves[0]).argmax())
-        variance = (norm(waves[1:, peak]) // 4) ** 2 // (len(lines) // 2)
-        amplitude = isqrt(max(int(waves[0, peak]) ** 2 - 32 * min(variance, 1 << 24), 0))
-        noise = self._centi_uv(4 * isqrt(variance))
-
+        wave = _wave(lines, points, mean_ms)
+        noise = self._centi_uv(wave.noise)
         swing = int(np.ptp(curves[0]))
-        threshold = threshold_centi(count, self.threshold_percent)
+        threshold = threshold_centi(count, self.threshold_percent, sustained)
         reason = Reason.NOISE if noise > 100 * self.max_noise_uv else 0
-        if significant := ratio > threshold and swing >= LEAST_SWING:
+        if significant := wave.stands_out and ratio > threshold and swing >= LEAST_SWING:
             mean_beat = saturated(levelled(cut[1:]).sum(axis=0) // count)
             reason = _other_cause(swing, lines, mean_beat, points)
         block = Block(block.span_ms, reason, count, 0, mode, period_ms, ratio, noise)
         if reason:
             return block, []
-        block = block._replace(amplitude_centi_uv=self._centi_uv(amplitude))
+        block = block._replace(amplitude_centi_uv=self._centi_uv(wave.amplitude))
         if not significant:
             return block, []
-        block = block._replace(present=1, peak_ms=FIRST_MS + STEP_MS * peak)
-        waveform = waves[0] * (self.nanovolts_a_count or 80) // 80
+        block = block._replace(present=1, peak_ms=FIRST_MS + STEP_MS * wave.peak)
+        waveform = wave.values * (self.nanovolts_a_count or 80) // 80
         return block, waveform.tolist() if mode == NORMAL else []
 
     def _mode_and_period(self, intervals: Ints, qualities: Ints) -> tuple[int, int]:

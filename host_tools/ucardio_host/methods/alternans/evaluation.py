@@ -15,6 +15,7 @@ from ucardio_host.signals.recording import Floats
 from ucardio_host.simulation.patient import alternans
 
 ADDED_UV = (0, 20, 50, 100)
+_ADDED_TO_ALL_UV = (0, 50)
 _MITDB_IN_SINUS_RHYTHM = {"101", "112", "115", "122", "205", "209", "220", "230"}
 
 
@@ -60,23 +61,24 @@ def _abnormal_s(header: Path, beats_s: Floats, rate_hz: float) -> Floats:
     return np.setdiff1d(beats_s, normal_s)
 
 
-def _score_record(trial: Trial, header: Path) -> dict[int, _Tally]:
+def _score_record(trial: Trial, header: Path, in_full: bool) -> dict[int, _Tally]:
     record = load(header)
     if record.unit != "mV":
         raise UserError(f"{header} is not in mV, so microvolts cannot be added: leave it out")
     abnormal_s = _abnormal_s(header, record.beats_s, record.rate_hz)
-    tallies = {}
-    for added_uv in ADDED_UV:
+    tallies = {added_uv: _Tally() for added_uv in ADDED_UV}
+    for added_uv in ADDED_UV if in_full else _ADDED_TO_ALL_UV:
         ecg = alternans.added(record.ecg, record.rate_hz, record.beats_s, added_uv)
         result = trial.analyze("ecg", ecg_input(ecg, record.rate_hz), ["alternans"])
         found_s = beat_times(result)
-        tally = tallies[added_uv] = _Tally()
+        tally = tallies[added_uv]
         for block in result["alternans"]:
             span_s = block["start_s"] - 0.1, block["end_s"] + 0.1
             if not len(abnormal_s[slice(*abnormal_s.searchsorted(span_s))]):
                 tally.blocks.append(block)
-                beats_s = found_s[slice(*found_s.searchsorted(span_s))]
-                tally.classic.append(classic_scores(ecg, record.rate_hz, beats_s))
+                if in_full:
+                    beats_s = found_s[slice(*found_s.searchsorted(span_s))]
+                    tally.classic.append(classic_scores(ecg, record.rate_hz, beats_s))
     return tallies
 
 
@@ -88,9 +90,8 @@ def _figures(records: list[dict[int, _Tally]], with_classic: bool = False) -> Re
         classic = np.nan_to_num([s for record in records for s in record[added_uv].classic])
         present = [block for record in records for block in record[added_uv].present()]
         name = f"at_{added_uv}_uv"
-        figures[f"present_{name}_percent"] = (
-            100 * len(present) / len(classic) if len(classic) else None
-        )
+        blocks = sum(len(record[added_uv].blocks) for record in records)
+        figures[f"present_{name}_percent"] = 100 * len(present) / blocks if blocks else None
         if added_uv:
             amplitudes = [b["amplitude_uv"] for b in present if b["amplitude_uv"] is not None]
             figures[f"amplitude_{name}"] = median(amplitudes) if amplitudes else None
@@ -103,12 +104,17 @@ def _figures(records: list[dict[int, _Tally]], with_classic: bool = False) -> Re
 
 
 def _run(trial: Trial) -> Scores:
+    """Of MIT-BIH, the eight records in sinus rhythm are scored in full, and `all_` is of all."""
     headers = annotated_headers(trial.folder)
-    if {header.stem for header in headers} >= _MITDB_IN_SINUS_RHYTHM:
-        headers = [header for header in headers if header.stem in _MITDB_IN_SINUS_RHYTHM]
-    records = {header.stem: _score_record(trial, header) for header in headers}
+    names = {header.stem for header in headers}
+    in_full = _MITDB_IN_SINUS_RHYTHM if names >= _MITDB_IN_SINUS_RHYTHM else names
+    records = {h.stem: _score_record(trial, h, h.stem in in_full) for h in headers}
     rows = [{"record": name, **_figures([record])} for name, record in records.items()]
-    return Scores(_figures(list(records.values()), with_classic=True), rows)
+    summary = _figures([records[name] for name in in_full], with_classic=True)
+    of_all = _figures(list(records.values()))
+    keys = ["blocks", *(f"present_at_{added_uv}_uv_percent" for added_uv in _ADDED_TO_ALL_UV)]
+    summary |= {"all_records": len(records), **{f"all_{key}": of_all[key] for key in keys}}
+    return Scores(summary, rows)
 
 
 EVALUATION = Evaluation(

@@ -5,7 +5,14 @@ from statistics import median
 
 from ucardio_host.analysis.method import Findings, Lines, Result, reason_name, scaled
 from ucardio_host.signals.recording import Input
-from ucardio_ref.detectors.alternans_block import BLOCK, MODES, WAVEFORM, Block, threshold_centi
+from ucardio_ref.detectors.alternans_block import (
+    BLOCK,
+    MODES,
+    WAVEFORM,
+    Block,
+    sustains,
+    threshold_centi,
+)
 from ucardio_ref.detectors.alternans_spectrum import FIRST_MS, STEP_MS
 from ucardio_ref.events import UNKNOWN, Event
 
@@ -18,10 +25,11 @@ def implied(prepared: Input) -> dict[str, object]:
     return {"nanovolts_a_count": nanovolts if nanovolts <= _LARGEST_COUNT_NV else 0}
 
 
-def _block(findings: Findings, event: Event, points: list[int]) -> Result:
+def _block(findings: Findings, event: Event, points: list[int], before: list[Event]) -> Result:
     block = Block(*event.values)
     percent = findings.detectors["alternans"].get("threshold_percent", 100)
     assert isinstance(percent, int)
+    sustained = sustains(before, event.time_ms - block.span_ms)
     measured = block.ratio_centi != UNKNOWN
     return {
         "start_s": findings.seconds(event.time_ms - block.span_ms),
@@ -29,7 +37,7 @@ def _block(findings: Findings, event: Event, points: list[int]) -> Result:
         "verdict": "unreadable" if block.reason else "present" if block.present else "absent",
         **({"reason": reason_name(block.reason)} if block.reason else {}),
         "ratio": scaled(block.ratio_centi, 100),
-        "threshold": threshold_centi(block.beats, percent) / 100 if measured else None,
+        "threshold": threshold_centi(block.beats, percent, sustained) / 100 if measured else None,
         "amplitude_uv": scaled(block.amplitude_centi_uv, 100),
         "noise_uv": scaled(block.noise_centi_uv, 100),
         "peak_ms": block.peak_ms if block.present else None,
@@ -54,13 +62,14 @@ def _waveform(points: list[int], calibrated: bool) -> Result:
 def describe(findings: Findings) -> Result:
     blocks = []
     points: list[int] = []
+    before: list[Event] = []
     for event in findings.of_kind(BLOCK, WAVEFORM):
         if event.kind == WAVEFORM:
             _, count, *values = event.values
             points += values[:count]
         else:
-            blocks.append(_block(findings, event, points))
-            points = []
+            blocks.append(_block(findings, event, points, before))
+            points, before = [], [event]
     return {"alternans": blocks}
 
 
