@@ -28,6 +28,7 @@ if TYPE_CHECKING:
     from ucardio.detectors.base import Detector
     from ucardio.pipeline import Pipeline
 
+_BASELINES = ("pan_tompkins", "front_end")
 _BUFFER_FRAMES = const(4096)
 _OUTPUT_WORDS = const(1024)
 _STREAMS_A_DETECTOR = const(64)
@@ -198,6 +199,10 @@ def _construct(name: str, rate_mhz: int, settings: "dict[str, Any]") -> "Detecto
         from harness.pan_tompkins import PanTompkins
 
         return PanTompkins(rate_mhz)
+    if name == "front_end":
+        from harness.front_end import FrontEnd
+
+        return FrontEnd()
     from ucardio.pipeline import make_detector
 
     return make_detector(name, rate_mhz, settings)
@@ -216,9 +221,7 @@ def _rehearse(job: "dict[str, Any]", pipeline: "Pipeline") -> None:
 def _run(job: "dict[str, Any]", player: _Player, output: _Output) -> "dict[str, Any]":
     before = _heap_in_use()
     for name, _ in job["detectors"]:
-        __import__(
-            "harness.pan_tompkins" if name == "pan_tompkins" else "ucardio.detectors." + name
-        )
+        __import__(("harness." if name in _BASELINES else "ucardio.detectors.") + name)
     code_bytes = _heap_in_use() - before
     from ucardio.pipeline import Pipeline  # not counted: a detector works without it
 
