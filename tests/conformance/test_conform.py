@@ -4,6 +4,7 @@ import pytest
 
 from ucardio_host.analysis.conformance.compare import built_in_cases, first_difference
 from ucardio_host.common.paths import DEVICE_SOURCES
+from ucardio_host.engines import Unix
 from ucardio_host.toolchain.compiler import library
 
 CASES = {case.name: case for case in built_in_cases()}
@@ -12,6 +13,11 @@ CASES = {case.name: case for case in built_in_cases()}
 @pytest.mark.parametrize("name", CASES)
 def test_every_built_in_case_is_bit_exact(each_engine, name):
     assert first_difference(each_engine, CASES[name]) is None
+
+
+def test_vipers_own_code_is_bit_exact_too(unix):
+    viper = Unix(twinned=False)
+    assert [name for name, case in CASES.items() if first_difference(viper, case)] == []
 
 
 def mutant(engine, folder, module, old, new):

@@ -7,7 +7,7 @@ _REPEATS = 5  # on a PC, where other work disturbs the clock
 
 
 def is_slow(engine: Engine) -> bool:
-    return engine.name not in ("unix", "reference")
+    return engine.name not in ("unix", "viper", "reference")
 
 
 def measure(engine: Engine, method: Method, case: Case) -> Result:

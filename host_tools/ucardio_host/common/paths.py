@@ -1,6 +1,7 @@
 """Where the device's sources and the host's cache are."""
 
 import os
+import uuid
 from pathlib import Path
 
 _PACKAGE = Path(__file__).resolve().parents[1]
@@ -21,3 +22,11 @@ def cache() -> Path:
     folder = Path(os.environ.get("UCARDIO_CACHE") or default).resolve()
     folder.mkdir(parents=True, exist_ok=True)
     return folder
+
+
+def write_whole(path: Path, data: bytes) -> None:
+    """No other process sees the file half written."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    draft = path.with_name(f"{path.name}.{uuid.uuid4().hex}")
+    draft.write_bytes(data)
+    draft.replace(path)

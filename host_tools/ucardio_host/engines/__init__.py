@@ -19,6 +19,8 @@ def open_engine(name: str | None = None) -> Engine:
     match name:
         case None | "unix":
             return Unix()
+        case "viper":
+            return Unix(twinned=False)
         case "wasm":
             return Wasm()
         case "reference":
@@ -31,4 +33,6 @@ def open_engine(name: str | None = None) -> Engine:
             from ucardio_host.engines.port import Port
 
             return Port(port)
-    raise UserError(f"no engine is called {name}: use unix, wasm, reference, emulator or a port")
+    raise UserError(
+        f"no engine is called {name}: use unix, viper, wasm, reference, emulator, a port"
+    )

@@ -1,4 +1,4 @@
-"""MicroPython's unix port: the viper code at full speed."""
+"""MicroPython's unix port: the kernels' twins at full speed, or viper's own code."""
 
 import importlib.util
 import shutil
@@ -29,8 +29,11 @@ def _architecture(command: tuple[str, ...]) -> str:
 class Unix(MicroPython):
     name = "unix"
 
-    def __init__(self, sources: Path = DEVICE_SOURCES, library: Path | None = None) -> None:
+    def __init__(
+        self, sources: Path = DEVICE_SOURCES, library: Path | None = None, twinned: bool = True
+    ) -> None:
         """A `library` that is already built takes the place of the sources."""
+        self.name = "unix" if twinned else "viper"
         command = find_command()
         if command is None:
             raise UserError(
@@ -39,7 +42,7 @@ class Unix(MicroPython):
             )
         self.architecture = _architecture(command)
         self._command = command
-        self._library = library or compiler.library(self.architecture, sources)
+        self._library = library or compiler.library(self.architecture, sources, twinned)
 
     def command(self, code: str) -> list[str]:
         """The command line that runs this code, for a caller that needs the process itself."""

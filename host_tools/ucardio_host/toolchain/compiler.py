@@ -13,7 +13,8 @@ import mpy_cross
 
 from ucardio_host.common.errors import UserError
 from ucardio_host.common.paths import DEVICE_SOURCES, cache
-from ucardio_host.toolchain import slimming
+from ucardio_host.toolchain import slimming, twins
+from ucardio_host.toolchain.twins.targets import TARGETS
 
 PORTABLE = "portable"
 MPY_VERSION = (6, 3)
@@ -47,8 +48,9 @@ def constants(files: dict[str, Path]) -> slimming.Constants:
 
 
 def compile_module(
-    source: Path, name: str, architecture: str, tree: Path, known: slimming.Constants
-) -> Path:
+    source: Path, name: str, architecture: str, tree: Path, known: slimming.Constants,
+    twinned: bool = True,
+) -> Path:  # fmt: skip
     """Write the module `name` ("ucardio/clock.py") into `tree`; return the file written."""
     target = tree / name
     target.parent.mkdir(parents=True, exist_ok=True)
@@ -63,6 +65,14 @@ def compile_module(
     done = subprocess.run(command, input=text, capture_output=True, encoding="utf-8", check=False)
     if done.returncode:
         raise UserError(f"{source} does not compile: {' '.join(done.stderr.split())}")
+    if twinned and twins.wanted(architecture) and "@micropython.viper" in text:
+        from ucardio_host.toolchain.twins.machine_code import with_twins
+
+        def source_of(module: str) -> str:
+            path = source.parents[name.count("/")] / f"{module.replace('.', '/')}.py"
+            return slimming.slim(path.read_text("utf-8"), known)
+
+        target.write_bytes(with_twins(target.read_bytes(), text, source_of, TARGETS[architecture]))
     return target
 
 
@@ -74,18 +84,21 @@ def modules(sources: Path = DEVICE_SOURCES) -> dict[str, Path]:
     return found
 
 
-def library(architecture: str, sources: Path = DEVICE_SOURCES) -> Path:
+def library(architecture: str, sources: Path = DEVICE_SOURCES, twinned: bool = True) -> Path:
     """A tree of every module, built once for each state of the sources."""
     files = modules(sources)
     digest = hashlib.sha256(importlib.metadata.version("mpy-cross").encode())
-    digest.update(Path(__file__).read_bytes() + Path(slimming.__file__).read_bytes())
+    if twinned := twinned and twins.wanted(architecture):
+        digest.update(importlib.metadata.version("llvmlite").encode())
+    for tool in sorted(Path(__file__).parent.rglob("*.py")):
+        digest.update(tool.read_bytes())
     for name, path in files.items():
         digest.update(name.encode() + b"\0" + path.read_bytes() + b"\0")
 
     def compile_all(tree: Path) -> None:
         known = constants(files)
         for name, path in files.items():
-            compile_module(path, name, architecture, tree, known)
+            compile_module(path, name, architecture, tree, known, twinned)
 
     return cached(f"{architecture}-{digest.hexdigest()[:16]}", compile_all)
 

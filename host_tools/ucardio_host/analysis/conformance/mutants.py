@@ -27,7 +27,7 @@ class Trial:
 
     def __init__(self) -> None:
         self._architecture = Unix().architecture
-        self._library = compiler.library(self._architecture)
+        self._library = compiler.library(self._architecture, twinned=False)
         self._modules = compiler.modules()
         self._constants = compiler.constants(self._modules)
         self._cases = list(built_in_cases())
@@ -70,7 +70,7 @@ class Trial:
                 if f"from {dotted} import" in path.read_text("utf-8")
             }
         for module, path in stale.items():
-            compiler.compile_module(path, module, self._architecture, library, constants)
+            compiler.compile_module(path, module, self._architecture, library, constants, False)
         return library
 
 
