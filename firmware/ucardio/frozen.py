@@ -13,7 +13,9 @@ from ucardio.clock import elapsed
 
 _ARMV6M = const(4)
 _CODE_POINTER = const(12)  # its offset in a function object
-_VIPERS_OPENING = const(0xB5F2)  # push {r1, r4, r5, r6, r7, lr}
+# Viper opens with push {r1, r4-r7, lr}, perhaps with r2 and r3. A twin never saves r1.
+_VIPERS_OPENING = const(0xB5F2)
+_OPENING_MASK = const(0xFFF3)
 
 
 def check(module: str) -> None:
@@ -23,7 +25,7 @@ def check(module: str) -> None:
     for name, value in sys.modules[module].__dict__.items():
         if type(value) is type(elapsed):
             address = machine.mem32[id(value) + _CODE_POINTER] & ~1
-            if address & 2 and machine.mem16[address] & 0xFFFF == _VIPERS_OPENING:
+            if address & 2 and machine.mem16[address] & _OPENING_MASK == _VIPERS_OPENING:
                 raise ValueError(
                     f"{name} of {module} is frozen on a 2-byte boundary, and would miscalculate: "
                     "freeze what `ucardio build` compiles with twins on, and not the sources"

@@ -103,11 +103,10 @@ def test_every_kernel_of_the_detectors_has_a_thumb_twin():
 
 
 def test_the_frozen_check_tells_twins_from_vipers_own_code():
-    """By their first instruction, which follows a header of one to three bytes."""
-    opening = (0xB5F2).to_bytes(2, "little")
+    """By whether their first instruction, a push after a header of two bytes, saves r1."""
     for twinned in (True, False):
         built = compiler.library("armv6m", twinned=twinned).glob("ucardio/d[se]*/*.mpy")
-        assert {opening in code[:5] for path in built for code in codes(path)} == {not twinned}
+        assert {code[2] & 2 for path in built for code in codes(path)} == {0 if twinned else 2}
 
 
 def test_the_frozen_check_names_a_misaligned_kernel(unix, tmp_path):
@@ -123,7 +122,7 @@ class board:
 sys.modules["machine"] = machine
 from ucardio import frozen
 frozen.sys = board
-for address, opening in ((0x1000, 0xB5F2), (0x1002, 0xB5F0), (0x1002, 0xB5F2)):
+for address, opening in ((0x1000, 0xB5F2), (0x1002, 0xB5F0), (0x1002, 0xB5FE)):
     machine.mem32, machine.mem16 = Memory(address), Memory(opening)
     try: print(frozen.check("ucardio.clock"))
     except ValueError as error: print(error)
