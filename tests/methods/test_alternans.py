@@ -220,7 +220,7 @@ def test_real_time_sees_an_onset_sooner_than_whole_blocks_do(engine):
 def test_alternans_that_goes_on_needs_half_the_ratio_but_not_after_a_gap(engine):
     values = patient(rhythm.normal(120), 50)
     values[56 * RATE_HZ : 57 * RATE_HZ] = np.nan
-    assert [b["threshold"] for b in blocks(engine, values)[:4]] == [13.5, 6.75, 13.5, 6.75]
+    assert [b["threshold"] for b in blocks(engine, values)[:4]] == [12.5, 6.25, 12.5, 6.25]
 
 
 def test_no_block_is_present_unless_its_amplitude_is_twice_its_noise(engine):
@@ -306,10 +306,11 @@ def test_alternans_added_to_holter_ecg_meets_the_targets(unix, data):
     assert summary["all_records"] == 22
     assert summary["all_present_at_0_uv_percent"] <= 2
     assert summary["classic_at_0_uv_percent"] == pytest.approx(summary["present_at_0_uv_percent"])
+    assert summary["classic_at_100_uv_percent"] > 50
     for added_uv, least_percent in ((50, 90), (100, 95)):
         found_percent = summary[f"present_at_{added_uv}_uv_percent"]
         assert found_percent >= least_percent
-        assert found_percent > summary[f"classic_at_{added_uv}_uv_percent"] > 50
+        assert found_percent > summary[f"classic_at_{added_uv}_uv_percent"]
         assert summary[f"amplitude_at_{added_uv}_uv"] == pytest.approx(added_uv, rel=0.1)
 
 

@@ -80,6 +80,22 @@ def test_images_with_no_aorta_give_a_reason(engine, images, reason):
     assert len(list(FIGURES.draw(findings, result))) == (reason == "noise")
 
 
+@pytest.mark.parametrize(("breathing", "delay_s"), [(9.5, 0.16), (9.5, 0.06), (0, 0.16)])
+def test_a_region_that_breathes_or_arrives_with_the_lungs_is_no_aorta(engine, breathing, delay_s):
+    time_s = np.arange(len(CHEST.images)) / CHEST.rate_hz
+    air, blood = (
+        np.sin(2 * np.pi * 14 / 60 * time_s),
+        np.sin(2 * np.pi * 77 / 60 * (time_s - delay_s)),
+    )
+    images = CHEST.images.copy()
+    images[:, 15:28, 10:22] = np.random.default_rng(0).normal(0, 0.2, (len(time_s), 13, 12))
+    images[:, CHEST.aorta] += (breathing * air - blood)[:, None]
+    result = analyze(engine, "eit", eit_input(images, CHEST.rate_hz))
+    assert result["eit"]["region"] is None
+    assert "is lung" in result["eit"]["reason"]
+    assert [window["reason"] for window in result["heart_lung"]] == ["breathing"]
+
+
 def test_a_users_mask_replaces_the_aorta_in_result_and_report(ucardio, tmp_path):
     heart = np.zeros((32, 32), bool)
     heart[7:11, 15:19] = True

@@ -232,6 +232,33 @@ def test_a_pulse_that_cannot_be_read_gives_a_reason_and_no_figures(engine, fault
     }
 
 
+def runner(bpm, steps_a_minute, jolt, arm_swing, seed=0):
+    beats = rhythm.normal(32.5, bpm, 0.01, seed=seed)
+    wrist = pulse.waveform(beats, 100, "ppg", breaths_a_minute=30, noise=0.05, seed=seed)
+    return wrist + pulse.running(32.5, 100, steps_a_minute, jolt, arm_swing)
+
+
+def test_steps_are_not_taken_for_the_heart(engine):
+    """The heart's own line is about 0.4, and the steps' up to ten times that."""
+    random = np.random.default_rng(0)
+    runs = random.uniform((110, 140, 0.5, 0), (185, 190, 4, 1.5), (40, 4))
+    runs[:, 3] *= runs[:, 2] * (random.random(40) < 0.7)
+    found = each(engine, [runner(*run, seed) for seed, run in enumerate(runs)])
+    rates_bpm = np.array([window["heart_rate_bpm"] for window in found], float)
+    wrong = abs(rates_bpm - runs[:, 0]) > 3
+    heart_is_hidden = (runs[:, 2] > 3) | (abs(runs[:, 0] - runs[:, 1]) < 8)
+    assert not (wrong & ~heart_is_hidden).any()
+    assert wrong.sum() <= 2
+    assert sum(window["reason"] == "movement" for window in found) > len(found) / 2
+
+
+def test_a_fast_heart_at_rest_or_a_supplied_one_is_not_taken_for_steps(engine):
+    resting = each(engine, [runner(bpm, 0, 0, 0) for bpm in (135, 160, 185)])
+    assert [window["heart_rate_bpm"] for window in resting] == pytest.approx([135, 160, 185], abs=1)
+    assert one(engine, runner(150, 170, 0.1, 0))["reason"] == "movement"
+    assert one(engine, runner(150, 170, 0.1, 0), "heart_milli_bpm=150000")["reason"] is None
+
+
 def test_a_smooth_peak_between_two_samples_is_not_clipped(engine):
     beat = 2 * np.pi * 80 / 60 * np.arange(3250) / 100
     pulses = [np.sin(beat + phase) for phase in np.linspace(0, np.pi / 12, 12)]

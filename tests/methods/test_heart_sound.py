@@ -6,6 +6,7 @@ import soundfile
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import signal
+from scipy.signal import butter, sosfreqz
 
 from support import analyze, assert_conforms, assert_refused, block_sizes, hostile_sources
 from ucardio_host import analysis, readers
@@ -16,6 +17,7 @@ from ucardio_host.signals.heart_sound import sound_input
 from ucardio_host.signals.recording import Input
 from ucardio_host.simulation.patient import rhythm, sound
 from ucardio_ref.detectors import heart_sound_envelope as stages
+from ucardio_ref.detectors.heart_sound_envelope import PATENTED_BAND_Q12
 
 STEADY = rhythm.normal(30)
 
@@ -131,10 +133,18 @@ def test_an_irregular_rhythm_is_followed_as_the_docs_say(engine):
     assert score(truth, find(engine, sound.waveform(truth, 2000))).f1 > 0.9
 
 
-def test_the_patented_band_and_clustering_follow_a_clean_heart(engine):
-    patented = ("upper_edge_mhz=3660", "correction=clustering")
-    result = find(engine, sound.waveform(STEADY, 2000, 0.3), 2000, *patented)
-    assert result["hrv"]["heart_rate_bpm"] == pytest.approx(true_bpm(STEADY), abs=5)
+@pytest.mark.parametrize("bpm", [55, 75, 120, 170])
+def test_the_patented_band_and_clustering_follow_a_clean_heart(engine, bpm):
+    truth, patented = rhythm.normal(25, bpm), ("upper_edge_mhz=3660", "correction=clustering")
+    result = find(engine, sound.waveform(truth, 2000, 0.3), 2000, *patented)
+    assert result["hrv"]["heart_rate_bpm"] == pytest.approx(true_bpm(truth), abs=5)
+
+
+def test_the_patented_band_is_butterworths():
+    ours = [[b, 0, -b, 4096, a1, a2] for b, a1, a2 in PATENTED_BAND_Q12]
+    theirs = butter(2, [0.7, 3.66], "bandpass", fs=50, output="sos")
+    gains = [abs(sosfreqz(sos)[1]) for sos in (np.array(ours) / 4096, theirs)]
+    assert gains[0] == pytest.approx(gains[1], abs=0.01)
 
 
 def test_no_interval_spans_a_gap(engine):
@@ -160,6 +170,13 @@ def test_adults_meet_the_targets(unix, data):
     assert summary["median_rmssd_error_ms"] <= 10
     assert summary["hrv_reported_percent"] >= 60
     assert summary["reported_rmssd_within_20_ms_percent"] >= 85
+
+
+@pytest.mark.parametrize(("people", "least_percent"), [("pcg_cinc2016", 80), ("pcg_circor", 65)])
+def test_the_patented_path_gets_the_rate(unix, data, people, least_percent):
+    patented = ("upper_edge_mhz=3660", "correction=clustering")
+    summary = EVALUATION.run(Trial(data / people, unix, patented)).summary
+    assert summary["rate_within_5_bpm_percent"] >= least_percent
 
 
 def test_children_meet_the_targets(unix, data):

@@ -98,6 +98,25 @@ def test_only_the_latest_plausible_intervals_count(engine):
     assert (overlap["intervals"], uvw(overlap)) == (2000, direct_count(kept))
 
 
+@pytest.mark.parametrize(("span", "first"), [("latest", 14_000), ("day", 2000), ("all", 0)])
+def test_the_span_that_is_asked_for_is_counted_and_said(engine, span, first):
+    intervals = np.resize([1700, 1750, 1950, 1800], 50_000)  # 25 hours
+    overlap = overlap_of(engine, intervals, span=span, report_intervals=50_000)
+    assert uvw(overlap) == direct_count(intervals[first:])
+    assert (overlap["intervals"], overlap["recorded_intervals"]) == (50_000 - first, 50_000)
+    assert (overlap["start_s"], overlap["end_s"]) == (1.8 * first, 90_000)
+    assert overlap["counted_s"] == 90_000 - 1.8 * first
+    said = dict(METHOD.summarise({"overlap": overlap}))["Overlap span"]
+    assert "to 25:00:00" in said
+    assert ("span=day" in said) == (span == "latest")
+
+
+def test_a_whole_day_is_bit_exact_within_31_bits(wasm):
+    source = rr_input(np.resize([2950.0, 3000, 2990], 29_500)).source
+    overlap = {"span": "day", "longest_ms": 3000, "report_intervals": 29_200}
+    assert_conforms(wasm, source, {"intervals": {}, "overlap": overlap})
+
+
 def test_each_running_result_is_of_its_own_moment(engine):
     intervals = scattered(12_000) // 8 * 8
     findings = find(engine, intervals, keep_intervals=8000, report_intervals=1500)

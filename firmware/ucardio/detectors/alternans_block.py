@@ -72,7 +72,7 @@ _LEAST_SWING = const(8)  # one count
 _STANDS_OUT = const(2)  # an amplitude, over its noise
 
 # A few blocks in a thousand exceed the first, plus the second over their beats, by chance.
-_CHANCE_CENTI = const(1000)
+_CHANCE_CENTI = const(900)
 _CHANCE_SLACK_CENTI = const(11_200)
 
 
@@ -252,9 +252,7 @@ class Judge:
         noise = self._centi_uv(self._noise)
         reason = NOISE if noise > self._max_noise else 0
         chance_centi = _CHANCE_CENTI + _CHANCE_SLACK_CENTI // count
-        threshold_centi = (
-            chance_centi * self._threshold_percent // (200 if self._sustained else 100)
-        )
+        threshold_centi = chance_centi * self._threshold_percent // 100 >> self._sustained
         if stands_out and ratio_centi > threshold_centi:
             swing = self._swing()
             if swing >= _LEAST_SWING:

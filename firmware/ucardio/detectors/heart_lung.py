@@ -245,6 +245,7 @@ class HeartLung(SignalDetector):
             yield
 
             heart, breath = self._heart, self._breath
+            supplied = heart
             tracks = rule == _BANDS and not breath
             if rule == _BREATH_FIRST:
                 breath = breath or find_breath(rule, spectrum, wave, heart)
@@ -259,6 +260,7 @@ class HeartLung(SignalDetector):
 
             self._transform()
             envelope.begin(heart, wave.length)
+            stepping = not supplied and envelope.may_be_steps(heart, wave.length)
             for harmonic in range(1, _PULSE_HARMONICS + 1):
                 yield
                 envelope.add(heart, harmonic)
@@ -275,6 +277,8 @@ class HeartLung(SignalDetector):
                 self._refuse(NOISE if envelope.hissing else BREATHING if dominant else IRREGULAR)
             elif breath + 2 * BIN > heart:
                 self._refuse(OUT_OF_RANGE)
+            elif stepping:
+                self._refuse(MOVEMENT)
             else:
                 yield
                 gain = self._remove_breathing(heart, breath, dominant)

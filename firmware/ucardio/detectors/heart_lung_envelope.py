@@ -20,6 +20,17 @@ _FAINTEST_HARMONIC = const(16)  # as a part of the first
 _TOTAL = const(16_000)  # of all bins
 _DEPTH_TO_VARIATION_E4 = const(16_330)  # 20,000 / sqrt(3/2)
 
+# Steps, in bins
+_RUNNING = const(70)  # 131 a minute
+_SLOWEST_RIVAL = const(40)  # 75
+_FASTEST_RIVAL = const(112)
+
+# And in percent of the pulse
+_ARM_SWING = const(12)
+_TALL_SECOND = const(62)  # harmonic
+_RIVAL = const(45)
+_RUNNERS_RIVAL = const(8)
+
 # Weights of the window, in Q14
 _CLEAR_OF_THE_ENDS = const(1 << 11)
 _MIDDLE_HALF = const(1 << 13)
@@ -54,6 +65,33 @@ class Envelope:
         self.hissing = hiss > 0
         self.swing.length = length // 4
         pad(self.swing.values, spectrum, 0, _POINTS)
+
+    def may_be_steps(self, heart: int, length: int) -> bool:
+        """Whether the pulse has a runner's marks, or a second rhythm beside it.
+
+        Side bands come in pairs about a harmonic, so a rival is what tops twice its mirror image.
+        """
+        spectrum = self._buffers[2]
+        pulse = _height(spectrum, nearest_bin(heart))
+        limit = _RUNNERS_RIVAL * pulse // 100
+        if heart >= _RUNNING * BIN:
+            if 100 * _height(spectrum, nearest_bin(heart // 2)) > _ARM_SWING * pulse:
+                return True
+        elif 2 * heart >= _RUNNING * BIN and (
+            100 * _height(spectrum, nearest_bin(2 * heart)) > _TALL_SECOND * pulse
+        ):  # it may be the arm's swing, with the steps for its even harmonics
+            third = _height(spectrum, nearest_bin(3 * heart))
+            if _height(spectrum, min(nearest_bin(4 * heart), _HIGHEST_BIN)) > third + limit:
+                return True
+        else:
+            limit = _RIVAL * pulse // 100
+        for k in range(_SLOWEST_RIVAL, _FASTEST_RIVAL + 1):
+            if spectrum[k] > limit:
+                harmonic = nearest_bin(max(1, (k * BIN + heart // 2) // heart) * heart)
+                apart = abs(k - harmonic) >= 3 * 512 // length
+                if apart and spectrum[k] - 2 * _height(spectrum, 2 * harmonic - k) > limit:
+                    return True
+        return False
 
     def add(self, heart: int, harmonic: int) -> None:
         """All bins are scaled to add up to 16,000. None is in over two bands, so int16 holds."""

@@ -73,12 +73,12 @@ class HeartSound(SignalDetector):
         require("rate_mhz", rate_mhz, 500_000, 96_000_000)
         require("upper_edge_mhz", upper_edge_mhz, 2000, 15_000)
         super().__init__(rate_mhz, _RATE_HZ, _BATCH, EventQueue(36, BEAT_WIDTH))
+        self._envelopes = Envelopes(upper_edge_mhz)
         self._cluster = None
         if choose("correction", correction, ("tracker", "clustering")):
-            from ucardio.detectors.heart_sound_clustering import correct
+            from ucardio.detectors.heart_sound_clustering import Clustering
 
-            self._cluster = correct
-        self._envelopes = Envelopes(upper_edge_mhz)
+            self._cluster = Clustering(self._envelopes)
         self._tracker = Tracker()
         self._reporter = BeatReporter(self.events)
         self._beats = zeros("H", MOST_PEAKS)
@@ -108,7 +108,7 @@ class HeartSound(SignalDetector):
         heard = self._heard
         if self._unread:
             self._read()
-        elif not heard and self._start == _FULL:
+        elif not heard:  # the first batch, as any other second opens with the last unread
             envelopes.restart(samples[0])
             self._tracker.restart()
         room = _RATE_HZ - heard
@@ -137,12 +137,16 @@ class HeartSound(SignalDetector):
     def _close_second(self, end: int) -> None:
         envelopes = self._envelopes
         envelopes.close_second(end, self._start == _FULL)
+        if self._cluster:
+            self._cluster.close_second(end, self._start == _FULL)
         if end > _NEWEST:
             self._tracker.learn(envelopes.pulse, _NEWEST, end)
         if probe := self.probe:
             probe.block("fast", envelopes.fast, 2 * _NEWEST, 2 * (end - _NEWEST))
             probe.block("pulse", envelopes.pulse, _NEWEST, end - _NEWEST)
             probe.block("height", envelopes.height, _NEWEST, end - _NEWEST)
+            if self._cluster:
+                probe.block("energy", self._cluster.energy, _NEWEST, end - _NEWEST)
         self._origin_ms = self._time_ms(1000)
         self._start = max(self._start - _SECOND, 0)
         self._last_beat = max(self._last_beat - _SECOND, _LONG_AGO)
@@ -231,19 +235,18 @@ class HeartSound(SignalDetector):
 
     def _correct(self, end: int, last_period: int) -> int:
         """List the peaks that are beats, and return how many."""
-        height = self._envelopes.height
-        tracker = self._tracker
-        beats = self._beats
-        count = find_peaks(height, _OLDEST, end, beats)
-        if self._cluster:
-            return self._cluster(height, beats, count, self._links)
-        known = end - self._start
-        count = tracker.chain(height, beats, count, end, known, self._last_beat)
+        count = self._list_beats(end)
         if self._one_sound_twice(count, last_period):
-            tracker.adopt(tracker.systole)
-            count = find_peaks(height, _OLDEST, end, beats)
-            count = tracker.chain(height, beats, count, end, known, self._last_beat)
+            self._tracker.adopt(self._tracker.systole)
+            count = self._list_beats(end)
         return count
+
+    def _list_beats(self, end: int) -> int:
+        height, beats = self._envelopes.height, self._beats
+        if self._cluster:
+            return self._cluster.find_beats(_OLDEST, end, beats, self._links)
+        count = find_peaks(height, _OLDEST, end, beats)
+        return self._tracker.chain(height, beats, count, end, end - self._start, self._last_beat)
 
     def _one_sound_twice(self, count: int, last_period: int) -> bool:
         """A second sound that is exactly halfway and just like the first is the next beat."""

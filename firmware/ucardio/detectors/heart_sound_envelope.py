@@ -20,14 +20,14 @@ from ucardio.dsp.sums import dot
 from ucardio.viper import fill, ptr16, ptr32, zeros
 
 # A window is 350 frames of 20 ms: six seconds between two margins. What is not known is silent.
-_FRAMES = const(350)
-_NEWEST = const(275)  # where the last of those seconds begins
-_SECOND = const(50)
+FRAMES = const(350)
+NEWEST = const(275)  # where the last of those seconds begins
+SECOND = const(50)
 _OPEN = const(650)  # where `fast` gathers the next one
 
 _LOWER_EDGE_MHZ = const(700)
-_UNITY = const(128)  # the level, after gain control
-_KNEE = const(256)  # above it the gain falls, toward a ceiling of twice this
+UNITY = const(128)  # the level, after gain control
+KNEE = const(256)  # above it the gain falls, toward a ceiling of twice this
 _LOUDEST = const(14_000)  # of the band, so that five squares fit 30 bits
 _RAIL = const(32_000)
 _KNOCK = const(4)  # times the mean
@@ -113,7 +113,7 @@ def highest(values: ptr16, at: int, end: int) -> int:
 
 
 @micropython.viper
-def _slide(values: ptr16, step: int, end: int, blank: int) -> object:
+def slide(values: ptr16, step: int, end: int, blank: int) -> object:
     at = 0
     while at < end:
         values[at] = values[at + step] if at + step < end else blank
@@ -131,10 +131,10 @@ class Envelopes:
     """The window. `pulse` is within +-640, with a bias of 2**15. A peak is an index of `height`."""
 
     def __init__(self, upper_edge_mhz: int) -> None:
-        self.fast = zeros("H", _OPEN + 2 * _SECOND)
-        self.pulse = zeros("H", _FRAMES)
-        self.height = zeros("H", _FRAMES)
-        self._crossings = zeros("H", _SECOND)
+        self.fast = zeros("H", _OPEN + 2 * SECOND)
+        self.pulse = zeros("H", FRAMES)
+        self.height = zeros("H", FRAMES)
+        self._crossings = zeros("H", SECOND)
         self._state = zeros("i", _STATE_LENGTH)
         self.level = self.pitch_hz = self.clipped = 0  # of the newest second
         self._cycles = self._loudness = 0  # leaky sums, whose ratio is the pitch
@@ -156,10 +156,10 @@ class Envelopes:
         state[_SAMPLES] = state[_SAMPLES + 1] = sample
         state[_SUM_13] = 52 * sample
         memory = self._filter
-        memory[_INPUTS] = memory[_INPUTS + 1] = _UNITY
+        memory[_INPUTS] = memory[_INPUTS + 1] = UNITY
         memory[_OUTPUTS] = memory[_OUTPUTS + 1] = self._cycles = self._loudness = 0
-        self._slide(_FRAMES + _SECOND)
-        _slide(self._crossings, _SECOND, _SECOND, 0)
+        self._slide(FRAMES + SECOND)
+        slide(self._crossings, SECOND, SECOND, 0)
 
     def hear(self, samples: "array[int]", first: int, end: int, heard: int) -> None:
         """Take samples that all belong to the open second, which has `heard` already."""
@@ -167,19 +167,19 @@ class Envelopes:
 
     def close_second(self, end: int, alone: bool) -> None:
         """Make the open second the newest, up to frame `end`. It is `alone` if it is the first."""
-        self._slide(_SECOND)
+        self._slide(SECOND)
         fast = self.fast
         fast[2 * end] = 0  # half a frame
-        if end == _NEWEST:
+        if end == NEWEST:
             return
-        first = 2 * (_NEWEST if alone else _NEWEST - _SECOND)
+        first = 2 * (NEWEST if alone else NEWEST - SECOND)
         # Limited, so that a knock counts for little.
         limit = _KNOCK * mean(fast, first, 2 * end, 0x8000) + _KNOCK
         self.level = mean(fast, first, 2 * end, limit)
         self.clipped = self._state[_CLIPPED]
         self._state[_CLIPPED] = 0
         self._shape(end)
-        _slide(self._crossings, _SECOND, _SECOND, 0)
+        slide(self._crossings, SECOND, SECOND, 0)
 
     def _shape(self, end: int) -> None:
         """Gain control, band-pass and Teager-Kaiser; and the pitch of what tops the level.
@@ -192,13 +192,13 @@ class Envelopes:
         b, a1, a2, x1, x2, y1, y2 = memory = self._filter
         cycles = self._cycles - (self._cycles >> 2)
         loudness = self._loudness - (self._loudness >> 2)
-        for at in range(_NEWEST, end):
-            gained = _UNITY // 2 * (fast[2 * at] + fast[2 * at + 1]) // level
-            if gained > _UNITY:
-                if gained > _KNEE:
-                    gained = 2 * _KNEE - _KNEE * _KNEE // gained
-                loudness += gained - _UNITY
-                cycles += (gained - _UNITY) * self._crossings[at - _NEWEST]
+        for at in range(NEWEST, end):
+            gained = UNITY // 2 * (fast[2 * at] + fast[2 * at + 1]) // level
+            if gained > UNITY:
+                if gained > KNEE:
+                    gained = 2 * KNEE - KNEE * KNEE // gained
+                loudness += gained - UNITY
+                cycles += (gained - UNITY) * self._crossings[at - NEWEST]
             before, middle = (y2 + 8) >> 4, (y1 + 8) >> 4
             y1, y2 = (16 * b * (gained - x2) - a1 * y1 - a2 * y2 + 2048) >> 12, y1
             x1, x2 = gained, x1
@@ -208,12 +208,12 @@ class Envelopes:
         memory[_INPUTS], memory[_INPUTS + 1] = x1, x2
         memory[_OUTPUTS], memory[_OUTPUTS + 1] = y1, y2
         self._cycles, self._loudness = cycles, loudness
-        self.pitch_hz = _SECOND // 2 * cycles // (loudness + 1)
+        self.pitch_hz = SECOND // 2 * cycles // (loudness + 1)
 
     def _slide(self, step: int) -> None:
-        _slide(self.fast, 2 * step, _OPEN + 2 * _SECOND, 0)
-        _slide(self.pulse, step, _FRAMES, 0x8000)
-        _slide(self.height, step, _FRAMES, 0)
+        slide(self.fast, 2 * step, _OPEN + 2 * SECOND, 0)
+        slide(self.pulse, step, FRAMES, 0x8000)
+        slide(self.height, step, FRAMES, 0)
 
     def likeness_q8(self, first: int, second: int) -> int:
         """The cosine, 0 to 256, between the cycles of two peaks, with a frame of slack."""

@@ -179,11 +179,12 @@ class CellCounter:
         self.points = self.resolution_tenths = self._oldest = self._left = 0
         self._first_sum = self._total = 0
 
-    def start(self) -> None:
-        """On what the store holds now, which must fill a window."""
+    def start(self, left_out: int = 0) -> None:
+        """On what the store holds now, less the oldest `left_out`. That must fill a window."""
         store, state = self._store, self.state
-        self.points = store.held() - state[_SPAN] + 1
-        self._oldest = (store.added - store.held()) % store.size
+        intervals = store.held() - left_out
+        self.points = intervals - state[_SPAN] + 1
+        self._oldest = (store.added - intervals) % store.size
         self._first_sum = _sum(store.ring, self._oldest, state[_SPAN], store.size)
         state[ISOLATED] = state[MOST] = state[_FIRST_ROW] = 0
         state[_END_ROW] = state[_ROWS]

@@ -70,7 +70,7 @@ def threshold_centi(beats: int, percent: int, sustained: bool = False) -> int:
 
     Alternans that goes on from the last block needs half of it.
     """
-    return (1000 + 11_200 // beats) * percent // (200 if sustained else 100)
+    return (900 + 11_200 // beats) * percent // (200 if sustained else 100)
 
 
 def sustains(before: Sequence[Event], start_ms: int) -> bool:

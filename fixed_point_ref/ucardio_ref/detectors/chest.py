@@ -67,4 +67,4 @@ def _measured(beat: Event, motions: list[Motion]) -> Event:
         inside = OPENING_FRAMES <= frame < motion.frames
         if inside and not motion.swaying(frame - PAGE):
             amplitude = motion.amplitude(frame)
-    return beat._replace(values=(beat.values[0], amplitude, *beat.values[2:]))
+    return beat._replace(values=(beat.values[0], amplitude, *beat.values[2:4]))

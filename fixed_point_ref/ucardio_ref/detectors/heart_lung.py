@@ -166,6 +166,8 @@ class Method:
             breath, breathes = _track_breath(tracker, spectrum, wave, envelope, heart)
         if breath + 2 * BIN > heart:
             return Reading(Reason.OUT_OF_RANGE, span)
+        if envelope.may_be_steps and not self.supplied_heart:
+            return Reading(Reason.MOVEMENT, span)
 
         rest, rest_gain = _without_breathing(wave, heart, breath, dominant)
         carrier = project(rest, heart)

@@ -14,6 +14,37 @@ TOTAL = 16_000  # of all bins, once scaled
 DEPTH_TO_VARIATION_E4 = 16_330  # 20,000 / sqrt(3/2)
 CLEAR_OF_THE_ENDS, MIDDLE_HALF = 1 << 11, 1 << 13  # weights of the window
 
+RUNNING = 70 * BIN  # a cadence of 131 a minute
+RIVAL_BINS = range(40, 113)  # 75 to 210 a minute
+ARM_SWING, TALL_SECOND, RIVAL, RUNNERS_RIVAL = 12, 62, 45, 8  # in percent of the pulse
+
+
+def _may_be_steps(spectrum: Ints, heart: int, width: int) -> bool:
+    """Whether the pulse has a runner's marks, or a second rhythm beside it.
+
+    A pulse at a runner's cadence may be the steps: then the arm's swing shows at half of it. One at
+    half that cadence, with a tall second harmonic, may be the swing: then its fourth harmonic tops
+    its third. In both cases a faint rival may be the heart. Side bands come in pairs about a
+    harmonic, so a rival is what tops twice its mirror image.
+    """
+
+    def height(at: int) -> int:
+        return int(spectrum[at - 1 : at + 2].max())
+
+    def unpaired(k: int) -> int:
+        harmonic = nearest_bin(max(1, (k * BIN + heart // 2) // heart) * heart)
+        return int(spectrum[k]) - 2 * height(2 * harmonic - k) if abs(k - harmonic) >= width else 0
+
+    pulse = height(nearest_bin(heart))
+    faint = RUNNERS_RIVAL * pulse // 100
+    rival = max(map(unpaired, RIVAL_BINS))
+    if heart >= RUNNING:
+        return rival > faint or 100 * height(nearest_bin(heart // 2)) > ARM_SWING * pulse
+    second, third, fourth = (height(min(nearest_bin(k * heart), HIGHEST_BIN)) for k in (2, 3, 4))
+    if 2 * heart >= RUNNING and 100 * second > TALL_SECOND * pulse:
+        return rival > faint or fourth > third + faint
+    return rival > RIVAL * pulse // 100
+
 
 class Envelope:
     def __init__(self, rest: Ints, heart: int) -> None:
@@ -29,6 +60,7 @@ class Envelope:
         in_peak = band[abs(offsets) <= 3 * POINTS // len(rest)]
         concentrated = 5 * int(in_peak @ in_peak) >= 4 * int(band @ band) > 0
         self.hissing = 3 * int(spectrum[POINTS // 4 :][: len(band)].sum()) > 2 * int(band.sum())
+        self.may_be_steps = _may_be_steps(spectrum, heart, 3 * POINTS // len(rest))
 
         total = np.zeros(POINTS // SLOWER, np.int64)
         gain_q8 = (TOTAL << 8) // (int(spectrum.sum()) + len(spectrum))

@@ -96,6 +96,8 @@ def detect(
             probe.record("fast", stages.fast)
             probe.record("pulse", stages.pulse + 0x8000)
             probe.record("height", stages.height)
+            if clustered:
+                probe.record("energy", stages.energy)
             listener = Listener(start_ms, clustered, probe)
             for window in windows(stages):
                 listener.read(window)
@@ -120,6 +122,7 @@ class Window:
     level: int
     pitch_hz: int
     trouble: Reason  # what to blame if the newest second has no beats
+    energy: Ints
 
     def likeness(self, first: int, second: int) -> int:
         """256 times the cosine between two cycles, with a frame of slack in their alignment."""
@@ -171,6 +174,7 @@ def windows(stages: Envelopes) -> Iterator[Window]:
             level,
             FRAME_HZ // 2 * crossings // (weight + 1),
             Reason.FLAT if level < FAINTEST_LEVEL else trouble,
+            _cut(stages.energy, origin, end),
         )
 
 
@@ -295,16 +299,21 @@ class Listener:
         self, window: Window, repetition: Ints, cycle: Cycle, last_period: int
     ) -> tuple[list[int], Cycle]:
         """The peaks that are beats, and the cycle that they bear out."""
-        peaks = tracker.find_peaks(window.height, MARGIN, window.end)
-        if self._clustered:
-            return clustering.correct(peaks, window.height), cycle
-        known = window.end - max(0, -window.origin)
-        anchor = self._last_beat - window.origin
-        beats = tracker.chain(peaks, window.height, known, cycle, anchor)
+        beats = self._list_beats(window, cycle)
         if _is_one_sound_twice(window, repetition, cycle, beats, last_period):
             cycle = tracker.cycle_of(repetition, cycle.systole)
-            beats = tracker.chain(peaks, window.height, known, cycle, anchor)
+            beats = self._list_beats(window, cycle)
         return beats, cycle
+
+    def _list_beats(self, window: Window, cycle: Cycle) -> list[int]:
+        if self._clustered:
+            peaks = tracker.find_peaks(window.energy, MARGIN, window.end)
+            return clustering.at_their_sounds(
+                clustering.correct(peaks, window.energy), window.height
+            )
+        peaks = tracker.find_peaks(window.height, MARGIN, window.end)
+        known = window.end - max(0, -window.origin)
+        return tracker.chain(peaks, window.height, known, cycle, self._last_beat - window.origin)
 
     def _report(self, window: Window, beats: list[int], links: list[int], even: bool) -> None:
         """Beats run from the first pair of like cycles, or from the last beat, to the last pair."""

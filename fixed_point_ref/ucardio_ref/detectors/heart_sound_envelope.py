@@ -1,6 +1,7 @@
 """From 500 Hz sound to the envelopes in which its beats are sought."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -21,6 +22,8 @@ KNEE = 2 * UNITY  # above it the gain falls, toward a ceiling of twice this
 RAIL = 32_000
 LOUDEST = 14_000  # of the band
 KNOCK = 4  # times the mean
+# Butterworth's band-pass of order 2 from 0.7 to 3.66 Hz, as two sections: b, a1 and a2
+PATENTED_BAND_Q12 = ((676, -6223, 2686), (676, -7750, 3692))
 
 
 @dataclass(frozen=True)
@@ -32,6 +35,14 @@ class Envelopes:
     crossings: Ints  # of zero, by the band
     levels: Ints  # one a second, as is the next
     clipped: Ints
+
+    @cached_property
+    def energy(self) -> Ints:
+        """The patent's envelope: the square, band-passed, then Teager-Kaiser a frame late."""
+        wave = (self.gained**2 - UNITY**2) // 16
+        for design in PATENTED_BAND_Q12:
+            wave = _resonate(wave - delayed(wave, 2, 0), design)
+        return np.minimum(_operator(wave) // 512, 0xFFFF)
 
 
 def isqrt(values: Ints) -> Ints:
@@ -74,20 +85,31 @@ def _tan_q12(angle_q12: int) -> int:
     return angle_q12 * (15 * 4096 - square) // (15 * 4096 - 6 * square)
 
 
+def _resonate(changes: Ints, design: tuple[int, int, int]) -> Ints:
+    """A section's output, from its input less that of two frames before."""
+    b, a1, a2 = design
+    output = [0, 0]
+    for drive in (b * changes + 2048).tolist():
+        output.append((drive - a1 * output[-1] - a2 * output[-2]) // 4096)
+    return np.array(output[2:], dtype=np.int64)
+
+
 def band_pass(values: Ints, design: tuple[int, int, int]) -> Ints:
     """The recursion keeps four more bits than it gives out."""
-    b, a1, a2 = design
     padded = np.append([UNITY, UNITY], values)
-    fine = [0, 0]
-    for drive in (16 * b * (padded[2:] - padded[:-2]) + 2048).tolist():
-        fine.append((drive - a1 * fine[-1] - a2 * fine[-2]) // 4096)
-    return (np.array(fine[2:], dtype=np.int64) + 8) // 16
+    return (_resonate(16 * (padded[2:] - padded[:-2]), design) + 8) // 16
+
+
+def _operator(wave: Ints) -> Ints:
+    """Teager and Kaiser's, where the wave is positive, one frame late."""
+    middle = delayed(wave, 1, 0)
+    energy: Ints = np.maximum(middle**2 - wave * delayed(wave, 2, 0), 0) * (middle > 0)
+    return energy
 
 
 def teager_kaiser(pulse: Ints) -> Ints:
-    """The root of the operator where the pulse is positive, one frame late."""
-    middle = delayed(pulse, 1, 0)
-    return isqrt(np.maximum(middle**2 - pulse * delayed(pulse, 2, 0), 0)) * (middle > 0)
+    """The root of the operator."""
+    return isqrt(_operator(pulse))
 
 
 def envelopes(sound: Ints, upper_edge_mhz: int) -> Envelopes:

@@ -5,13 +5,16 @@ from typing import NamedTuple
 import numpy as np
 
 from ucardio_ref.events import UNKNOWN, Event, Reason, beats_in
-from ucardio_ref.settings import require
+from ucardio_ref.settings import choose, require
 from ucardio_ref.source import Ints, Probe, Source
 
 OVERLAP_RUNNING = 0x50
 OVERLAP_FINAL = 0x51
 
 SETTLED_INTERVALS = 20_000
+MOST_INTERVALS = 1_500_000
+LONGEST_SPANS_MS = {"latest": 10**9, "day": 86_400_000, "all": 10**9}
+MOST_REPORTS = 50  # on a recording whose length is known
 
 
 class Count(NamedTuple):
@@ -24,6 +27,7 @@ class Count(NamedTuple):
     index_whole: int = UNKNOWN
     index_billionths: int = UNKNOWN
     resolution_tenths_ms: int = UNKNOWN
+    counted_s: int = 0  # what the intervals add up to
 
 
 def detect(
@@ -37,19 +41,28 @@ def detect(
     window_n: int = 300,
     cell_ms: int = 1,
     report_intervals: int = 1000,
+    span: str = "latest",
+    recording_intervals: int = 0,
 ) -> list[Event]:
-    require("keep_intervals", keep_intervals, 2, 250_000)
+    require("recording_intervals", recording_intervals, 0, MOST_INTERVALS)
+    if choose("span", span, tuple(LONGEST_SPANS_MS)):
+        keep_intervals = max(keep_intervals, recording_intervals)
+    require("keep_intervals", keep_intervals, 2, MOST_INTERVALS)
     require("shortest_ms", shortest_ms, 1, 3000)
     require("longest_ms", longest_ms, shortest_ms, 3000)
     require("window_n", window_n, 1, min(keep_intervals - 1, 4000))
     require("cell_ms", cell_ms, 1, 1000)
     require("report_intervals", report_intervals, 100, 1_000_000)
+    if span != "latest":
+        report_intervals = max(report_intervals, recording_intervals // MOST_REPORTS)
     times_ms, intervals = plausible(lead, shortest_ms, longest_ms)
 
     def result(kind: int, end: int) -> Event:
         latest = intervals[max(end - keep_intervals, 0) : end]
+        latest = latest[latest[::-1].cumsum()[::-1] <= LONGEST_SPANS_MS[span]]
         time_ms = int(times_ms[end - 1]) if end else source.start_ms
-        return Event(kind, time_ms, _count(latest, window_n, cell_ms))
+        count = _count(latest, window_n, cell_ms)._replace(counted_s=int(latest.sum()) // 1000)
+        return Event(kind, time_ms, count)
 
     ends = range(report_intervals, len(intervals) + 1, report_intervals)
     return [*(result(OVERLAP_RUNNING, end) for end in ends), result(OVERLAP_FINAL, len(intervals))]

@@ -22,6 +22,8 @@ _SIGNIFICANT = 4  # times the noise
 _TOGETHER_RAD = np.radians(25)  # arrivals this close belong to one vessel or organ
 _CENTRAL = 0.35  # of the body's half width
 _DEEP = 0.75  # of its half height; further out lie the electrodes' own artefacts
+_AERATED = 0.25  # of the greatest ventilation; a region that breathes more is lung
+_WITH_THE_LUNGS_RAD = np.radians(15)
 
 
 @dataclass(frozen=True)
@@ -131,8 +133,8 @@ def clusters(found: Pulsation) -> list[Mask]:
     return grown
 
 
-def aorta(found: Pulsation, body: Mask) -> Mask | None:
-    """The earliest of the strong clusters that lie centrally, in the back half of the body."""
+def candidates(found: Pulsation, body: Mask) -> list[Mask]:
+    """The strong clusters that lie centrally, in the back half of the body."""
     rows, columns = np.nonzero(body)
 
     def central_and_behind(cluster: Mask) -> bool:
@@ -141,7 +143,18 @@ def aorta(found: Pulsation, body: Mask) -> Mask | None:
         behind = (row - rows.mean()) / (np.ptp(rows) / 2 + 0.5)
         return bool(0 < behind < _DEEP and off_centre < _CENTRAL)
 
-    candidates = [cluster for cluster in clusters(found) if central_and_behind(cluster)]
-    pulses = np.array([found.pulse[cluster].mean() for cluster in candidates])
-    strong = np.flatnonzero(abs(pulses) >= abs(pulses).max(initial=0) / 3)
-    return candidates[strong[np.angle(pulses[strong]).argmax()]] if len(strong) else None
+    placed = [cluster for cluster in clusters(found) if central_and_behind(cluster)]
+    sizes = [abs(found.pulse[cluster].mean()) for cluster in placed]
+    return [cluster for cluster, size in zip(placed, sizes, strict=True) if size >= max(sizes) / 3]
+
+
+def _is_lung(found: Pulsation, cluster: Mask) -> bool:
+    breathes = found.ventilation[cluster].mean() > _AERATED * found.ventilation.max()
+    arrives_with_the_lungs = abs(np.angle(found.pulse[cluster].mean())) < _WITH_THE_LUNGS_RAD
+    return bool(breathes or arrives_with_the_lungs)
+
+
+def aorta(found: Pulsation, body: Mask) -> Mask | None:
+    """The earliest of the candidates that are not lung."""
+    vessels = [cluster for cluster in candidates(found, body) if not _is_lung(found, cluster)]
+    return max(vessels, key=lambda cluster: np.angle(found.pulse[cluster].mean()), default=None)

@@ -65,7 +65,12 @@ def _region_input(
     if region is not None:
         series = images[:, region].mean(axis=1, dtype=np.float64)
         return pulse_input(series, rate_hz, kind="impedance"), None
-    if found:
+    if found and aorta.candidates(found, body):
+        reason, why = (
+            Reason.BREATHING,
+            "what pulsates in the aorta's place is lung: give --mask",
+        )
+    elif found:
         reason, why = Reason.NOISE, "no central region in the back half pulsates: give --mask"
     elif body.sum() > 2:
         reason, why = Reason.TOO_SHORT, "there are no 8 s of whole images"

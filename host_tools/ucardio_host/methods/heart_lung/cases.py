@@ -62,10 +62,20 @@ def cases() -> Iterator[Case]:
         heart_milli_bpm=83_000, breath_milli_bpm=80_000,
     )  # fmt: skip
     yield _case("heart_lung, too fast", pulse.modulated(16, 32, 218, 15, 0), 32, rule="heart_first")
+    yield from _runners()
     yield _in_pieces()
     yield _notched()
     yield rivals(seed=29)
     yield from map(scene, _SCENES)
+
+
+def _runners() -> Iterator[Case]:
+    """Steps beside the heart, with and without the arm's swing; then the stride for the pulse."""
+    heart = pulse.modulated(16, 32, 120, 20, 0.05, mean=0, amplitude=1)
+    for jolt, arm_swing in ((20, 0), (10.5, 0), (20, 4), (10, 8.6), (10, 11)):
+        wrist = heart + pulse.running(16, 32, 166, jolt, arm_swing)
+        wrist += (arm_swing > 5) * pulse.running(16, 32, 3 * 83, 4, 0)
+        yield _case(f"heart_lung, steps {jolt} and swing {arm_swing}", wrist, 32)
 
 
 def _notched() -> Case:

@@ -16,14 +16,7 @@ _SCENES = (0, 3, 5, 12, 18, 31, 54, 68, 117, 172, 237)
 
 
 UNREACHABLE = {
-    "heart_sound._process: self._start == _FULL": (
-        "a batch that ends on a whole second leaves it unread, so only the first gets this far"
-    ),
     "heart_sound._close_second: (probe := self.probe)": "a case is always probed",
-    "heart_sound_clustering.correct: last": "the peak after the longest distance is always kept",
-    "heart_sound_clustering.correct: first < end": (
-        "peaks are 2 frames apart or more, so an overlong distance always has a middle"
-    ),
 }
 
 

@@ -21,7 +21,7 @@ UNREACHABLE = {
     "overlap.__init__: store": _HANDED,
     "overlap.reset: self._owns_store": _HANDED,
     "overlap.reset: self._store.added": _HANDED,
-    "interval_store.__init__: size <= 65536": _LARGE,
+    "overlap._extend_span: self._span_ms > self._longest_span_ms": _LONG,
     "overlap_count.__init__: store.capacity > 65535": _LARGE,
     "overlap_count._sweep: table[cell] < 65535": _LARGE,
     "overlap_count._tally: high_halves": _LARGE,
@@ -53,6 +53,11 @@ def cases() -> Iterator[Case]:
     settings = {"keep_intervals": 400, "shortest_ms": 540, "longest_ms": 1100}
     settings |= {"window_n": 7, "cell_ms": 3, "report_intervals": 150}
     yield Case("overlap, small and coarse", source, {"intervals": {}, "overlap": settings})
+    settings = {"keep_intervals": 100, "window_n": 20, "report_intervals": 100}
+    short = rr_input(rhythm.normal(250).intervals_ms).source
+    for span, recorded in (("day", 200), ("all", 5500), ("latest", 5500)):
+        chosen = {**settings, "span": span, "recording_intervals": recorded}
+        yield Case(f"overlap, {span}", short, {"intervals": {}, "overlap": chosen})
     # The first report lacks one interval for a window, and the second is under way at the end.
     source = rr_input(rhythm.normal(200).intervals_ms[:200]).source
     settings = {"keep_intervals": 200, "window_n": 100, "report_intervals": 100}

@@ -23,6 +23,7 @@ from ucardio_host.signals import signals
 from ucardio_host.signals.rr import rr_input
 
 _TICK_MS = 1000 / 128
+_DAY_MS = 24 * 3_600_000
 _COLUMNS = {"record", "group", "sum_of_intervals_ticks"}
 _COUNTS = ("overlapping", "isolated", "max_overlap")
 
@@ -57,7 +58,10 @@ def _score(trial: Trial, subject: dict[str, Any]) -> Result:
     chosen = settings_of(findings)
     whole = np.rint(intervals_ms).astype(int).tolist()
     kept = [ms for ms in whole if chosen["shortest_ms"] <= ms <= chosen["longest_ms"]]
-    kept = kept[-chosen["keep_intervals"] :]
+    if chosen["span"] == "latest":
+        kept = kept[-chosen["keep_intervals"] :]
+    elif chosen["span"] == "day":
+        kept = kept[len(kept) - int((np.cumsum(kept[::-1]) <= _DAY_MS).sum()) :]
     n = chosen["window_n"]
     expected = direct_count(kept, n, chosen["cell_ms"]) if len(kept) > n else (None,) * 3
     return {

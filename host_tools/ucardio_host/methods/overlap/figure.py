@@ -19,10 +19,10 @@ _ALONE = "#94a3b8"
 def _draw(findings: Findings, result: Result) -> Iterator[Plot]:
     chosen = settings_of(findings)
     _, intervals = plausible(findings.events, chosen["shortest_ms"], chosen["longest_ms"])
-    if len(intervals) <= chosen["window_n"]:
+    if result["overlap"]["intervals"] <= chosen["window_n"]:
         return
     cell_ms = chosen["cell_ms"]
-    y, x, counts = cells(intervals[-chosen["keep_intervals"] :], chosen["window_n"], cell_ms)
+    y, x, counts = cells(intervals[-result["overlap"]["intervals"] :], chosen["window_n"], cell_ms)
     history = [entry for entry in result["overlap_history"] if entry["index"]]
 
     figure = new_figure(4.2)

@@ -4,8 +4,25 @@ from typing import Any
 
 from ucardio_host.analysis.method import Findings, Lines, Result, reason_name, scaled
 from ucardio_host.engines.settings import defaults
-from ucardio_ref.detectors.overlap import OVERLAP_FINAL, OVERLAP_RUNNING, SETTLED_INTERVALS, Count
+from ucardio_host.signals.recording import Input
+from ucardio_ref.detectors.overlap import (
+    MOST_INTERVALS,
+    OVERLAP_FINAL,
+    OVERLAP_RUNNING,
+    SETTLED_INTERVALS,
+    Count,
+    plausible,
+)
 from ucardio_ref.events import UNKNOWN, Event, Reason
+
+_FASTEST_BPM = 200  # that the default limits let in
+
+
+def implied(prepared: Input) -> dict[str, object]:
+    """A list of intervals tells how many there are. Other recordings only bound it."""
+    listed = 0 if prepared.rate_hz else sum(len(s.samples) for s in prepared.source.stretches)
+    intervals = listed or round(prepared.duration_s * _FASTEST_BPM / 60)
+    return {"recording_intervals": min(intervals, MOST_INTERVALS)}
 
 
 def settings_of(findings: Findings) -> dict[str, Any]:
@@ -17,6 +34,7 @@ def _counts(event: Event) -> Result:
     v, u, w = count.isolated, count.overlapping, count.max_overlap
     return {
         "intervals": count.intervals,
+        "counted_s": count.counted_s,
         "isolated": None if count.reason else v,
         "overlapping": None if count.reason else u,
         "max_overlap": None if count.reason else w,
@@ -29,14 +47,42 @@ def _counts(event: Event) -> Result:
 
 
 def describe(findings: Findings) -> Result:
-    history = [
-        {"end_s": findings.seconds(event.time_ms), **_counts(event)}
-        for event in findings.of_kind(OVERLAP_RUNNING)
-    ]
+    chosen = settings_of(findings)
+    times_ms, intervals = plausible(findings.events, chosen["shortest_ms"], chosen["longest_ms"])
+    numbers = {time_ms: number for number, time_ms in enumerate(times_ms.tolist(), 1)}
+
+    def described(event: Event) -> Result:
+        counts = _counts(event)
+        first = numbers.get(event.time_ms, 0) - counts["intervals"]
+        if not counts["intervals"] or first < 0:  # none, or some from before the recording
+            return {"start_s": None, "end_s": findings.seconds(event.time_ms), **counts}
+        start_s = findings.seconds(int(times_ms[first] - intervals[first]))
+        return {"start_s": start_s, "end_s": findings.seconds(event.time_ms), **counts}
+
     # A device's log can end with no flush.
     counted = findings.of_kind(OVERLAP_RUNNING, OVERLAP_FINAL)
-    last = counted[-1] if counted else Event(OVERLAP_FINAL, 0, Count(Reason.TOO_SHORT, 0, 1))
-    return {"overlap": _counts(last), "overlap_history": history}
+    nothing = Event(OVERLAP_FINAL, findings.input.source.start_ms, Count(Reason.TOO_SHORT, 0, 1))
+    last = described(counted[-1] if counted else nothing)
+    return {
+        "overlap": last | {"span": chosen["span"], "recorded_intervals": len(intervals)},
+        "overlap_history": [described(event) for event in findings.of_kind(OVERLAP_RUNNING)],
+    }
+
+
+def _clock(seconds: float) -> str:
+    minutes, seconds = divmod(round(seconds), 60)
+    return f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"
+
+
+def _span(overlap: Result) -> str:
+    text = f"{_clock(overlap['counted_s'])} of intervals"
+    if overlap["start_s"] is not None:
+        text += f", from {_clock(overlap['start_s'])} to {_clock(overlap['end_s'])}"
+    if overlap["intervals"] < overlap["recorded_intervals"]:
+        text += f": the last {overlap['intervals']} of {overlap['recorded_intervals']}"
+        if overlap["span"] == "latest":
+            text += " (for more, --set span=day or span=all)"
+    return text
 
 
 def summarise(result: Result) -> Lines:
@@ -47,4 +93,4 @@ def summarise(result: Result) -> Lines:
     text += " (u {overlapping}, v {isolated}, w {max_overlap}; {intervals} intervals"
     text += " at {resolution_ms} ms)" if overlap["resolution_ms"] else ")"
     text += f", provisional under {SETTLED_INTERVALS}" if overlap["provisional"] else ""
-    return [("Overlap index", text.format(**overlap))]
+    return [("Overlap index", text.format(**overlap)), ("Overlap span", _span(overlap))]

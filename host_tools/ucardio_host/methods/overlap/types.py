@@ -4,7 +4,10 @@ from ucardio_host.analysis.typed import record
 
 
 @record
-class Overlap:
+class OverlapCount:
+    start_s: float | None
+    end_s: float
+    counted_s: int
     intervals: int
     isolated: int | None
     overlapping: int | None
@@ -16,5 +19,6 @@ class Overlap:
 
 
 @record
-class OverlapCount(Overlap):
-    end_s: float
+class Overlap(OverlapCount):
+    span: str
+    recorded_intervals: int

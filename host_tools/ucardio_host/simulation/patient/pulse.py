@@ -46,6 +46,16 @@ def waveform(
     return diastolic + height * pulse + swing * breath
 
 
+def running(
+    duration_s: float, rate_hz: float, steps_a_minute: float, jolt: float, arm_swing: float
+) -> Floats:
+    """What a run adds to a wrist's PPG: a jolt at each step, and a swing at every second one."""
+    time_s = np.arange(round(duration_s * rate_hz)) / rate_hz
+    step = 2 * np.pi * steps_a_minute / 60 * time_s + 0.3 * np.sin(time_s / 5)
+    added: Floats = jolt * (np.sin(step) + 0.3 * np.sin(2 * step)) + arm_swing * np.sin(step / 2)
+    return added
+
+
 def modulated(
     duration_s: float,
     rate_hz: float,
