@@ -2,6 +2,8 @@
 
 Output k lies at k / output_hz seconds after the first input; the mean's delay is taken out. A
 constant passes unchanged. The input rate may be up to 96 kHz.
+
+At a whole ratio each mean is of a block of its own, so the same bits come from plain sums.
 """
 
 from array import array
@@ -19,9 +21,9 @@ _RECIPROCAL_Q29 = const(3)  # of _OUTPUT_MHZ
 _WIDTH = const(4)
 _CHANNELS = const(5)
 _PUT = const(6)  # where the output ends
-_SLOT = const(7)  # in each channel's recent samples; _WIDTH before the first input
+_SLOT = const(7)  # in each channel's recent samples, or its block; _WIDTH before the first input
 _DUE = const(8)  # time to the next output, less 1; an input sample lasts _OUTPUT_MHZ
-_HISTORY = const(9)  # for each channel, its recent samples and then their total
+_HISTORY = const(9)  # for each channel, its recent samples (or last block's last), then the total
 
 
 @micropython.viper
@@ -42,7 +44,7 @@ def resample(source: ptr16, at: int, left: int, length: int, state: ptr32, out: 
     reciprocal = state[_RECIPROCAL_Q29]
     width = state[_WIDTH]
     averaging = width - 1
-    slot = due = put = 0
+    slot = due = put = sample = 0
     for channel in range(channels):
         at = first * channels + channel
         recent = _HISTORY + channel * (width + 1)
@@ -57,6 +59,27 @@ def resample(source: ptr16, at: int, left: int, length: int, state: ptr32, out: 
                 slot -= 1
                 state[recent + slot] = sample
         left = count
+        if input_mhz == width * output_mhz:
+            # An even block's middle lies between two samples.
+            back_q10 = (~width & 1) * (output_mhz >> 1) * reciprocal >> 19
+            if state[_SLOT] == width:
+                slot = averaging >> 1
+                total = state[recent] * slot
+            while left:
+                part = width - slot if width - slot < left else left
+                left -= part
+                slot += part
+                while part:
+                    part -= 1
+                    sample = source[at] & 0xFFFF ^ 0x8000
+                    at += channels
+                    total += sample
+                if slot == width:
+                    total -= (sample - state[recent]) * back_q10 >> 10
+                    out[put] = (total // width if averaging else total) - 0x8000
+                    put += channels
+                    state[recent] = sample
+                    slot = total = 0
         while left:
             left -= 1
             sample = (source[at] + 0x8000) & 0xFFFF
