@@ -147,10 +147,8 @@ class Clustering:
     def find_beats(self, first: int, end: int, beats: "array[int]", work: "array[int]") -> int:
         """List the corrected peaks, each moved back to its sound in the height; return how many."""
         count = correct(self.energy, beats, find_peaks(self.energy, first, end, beats), work)
-        kept = last = 0
+        sound = 0
         for i in range(count):
-            sound = highest(self._envelopes.height, beats[i] - _LAG, beats[i] + 1)
-            if sound > last:
-                beats[kept] = last = sound
-                kept += 1
-        return kept
+            earliest = max(beats[i] - _LAG, sound + 1)
+            beats[i] = sound = highest(self._envelopes.height, earliest, beats[i] + 1)
+        return count

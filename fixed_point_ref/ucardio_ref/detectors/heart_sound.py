@@ -308,9 +308,8 @@ class Listener:
     def _list_beats(self, window: Window, cycle: Cycle) -> list[int]:
         if self._clustered:
             peaks = tracker.find_peaks(window.energy, MARGIN, window.end)
-            return clustering.at_their_sounds(
-                clustering.correct(peaks, window.energy), window.height
-            )
+            beats = clustering.correct(peaks, window.energy)
+            return clustering.at_their_sounds(beats, window.height)
         peaks = tracker.find_peaks(window.height, MARGIN, window.end)
         known = window.end - max(0, -window.origin)
         return tracker.chain(peaks, window.height, known, cycle, self._last_beat - window.origin)

@@ -36,8 +36,12 @@ def _spaced(peaks: list[int], soonest_q2: int) -> list[int]:
 
 
 def at_their_sounds(peaks: list[int], height: Ints) -> list[int]:
-    """Peaks of the energy, each moved back to the top of the height."""
-    return sorted({peak - LAG + int(height[peak - LAG : peak + 1].argmax()) for peak in peaks})
+    """Peaks of the energy, each moved back to the top of the height, but not past the last."""
+    sounds = [0]
+    for peak in peaks:
+        earliest = max(peak - LAG, sounds[-1] + 1)
+        sounds.append(earliest + int(height[earliest : peak + 1].argmax()))
+    return sounds[1:]
 
 
 def correct(peaks: list[int], height: Ints) -> list[int]:

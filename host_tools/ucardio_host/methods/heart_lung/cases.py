@@ -72,9 +72,9 @@ def cases() -> Iterator[Case]:
 def _runners() -> Iterator[Case]:
     """Steps beside the heart, with and without the arm's swing; then the stride for the pulse."""
     heart = pulse.modulated(16, 32, 120, 20, 0.05, mean=0, amplitude=1)
-    for jolt, arm_swing in ((20, 0), (10.5, 0), (20, 4), (10, 8.6), (10, 11)):
+    for jolt, arm_swing in ((20, 0), (10.5, 0), (20, 4), (10, 8.6), (10, 11), (10, 14)):
         wrist = heart + pulse.running(16, 32, 166, jolt, arm_swing)
-        wrist += (arm_swing > 5) * pulse.running(16, 32, 3 * 83, 4, 0)
+        wrist += (5 < arm_swing < 12) * pulse.running(16, 32, 3 * 83, 4, 0)
         yield _case(f"heart_lung, steps {jolt} and swing {arm_swing}", wrist, 32)
 
 

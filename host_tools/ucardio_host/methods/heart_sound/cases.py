@@ -17,6 +17,9 @@ _SCENES = (0, 3, 5, 12, 18, 31, 54, 68, 117, 172, 237)
 
 UNREACHABLE = {
     "heart_sound._close_second: (probe := self.probe)": "a case is always probed",
+    "heart_sound_clustering.correct: count + last - i < MOST_PEAKS": (
+        "it guards the buffer, which no sound that is known fills through a band of 3.66 Hz"
+    ),
 }
 
 

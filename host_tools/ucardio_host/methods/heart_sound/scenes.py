@@ -51,7 +51,7 @@ def buzz(seed: int) -> Case:
     steps = random.choice([int(random.integers(26, 32)), 50], 130, p=[0.96, 0.04])
     clicks = np.cumsum(steps)
     sound[clicks[clicks < len(sound)]] = 20_000
-    settings = {"upper_edge_mhz": 15_000, "correction": "clustering"}
+    settings = {"upper_edge_mhz": 15_000}
     source = Source(1000 * _RATE_HZ, [Stretch(sound)])
     return Case("heart sound, a buzz", source, {"heart_sound": settings})
 
