@@ -50,7 +50,7 @@ _BATCH = const(32)
 _REACH_BACK = const(24)  # samples that a beat needs before its own
 _REACH_ON = const(74)  # and after it
 _OVERDUE_MS = const(7000)  # a beat that has waited this long is about to lose its samples
-_STEPS_A_BATCH = const(5)
+_STEPS_A_BATCH = const(4)
 _REAL_TIME_BEATS = const(4)  # between two verdicts
 _LONGEST_INTERVAL_MS = const(3000)  # a longer one is a pause, and ends the run
 

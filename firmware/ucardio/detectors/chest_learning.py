@@ -38,7 +38,7 @@ def _largest(values: ptr32, count: int) -> int:
 
 
 class Learner:
-    """After `begin`, call `step` until it is done. Each call takes 18 ms at most on an RP2040."""
+    """After `begin`, call `step` until it is done."""
 
     def __init__(self, motion: Motion) -> None:
         self._motion = motion

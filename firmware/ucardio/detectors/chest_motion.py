@@ -9,13 +9,13 @@ the ring, and any frame is taken modulo its length.
 """
 
 from array import array
-from builtins import abs, max, min
+from builtins import max, min
 
 import micropython
 from micropython import const
 
 from ucardio.dsp.arith import isqrt
-from ucardio.viper import ptr8, ptr16, ptr32, zeros
+from ucardio.viper import bind, ptr8, ptr16, ptr32, zeros
 
 FRAME_MS = const(10)
 PAGE = const(32)
@@ -31,6 +31,8 @@ _SWAY_MICRO_G = const(60_000)
 _SWAY_FRAMES = const(16)
 _SWAY_STEP = const(8)  # frames between two looks
 _NO_LIMIT = const(1 << 29)
+_TOTAL_BIAS = const(1 << 26)
+_BAND_BIAS = const(1 << 14)
 _NORM = const(-1)  # as an axis
 _RMS = const(2)
 
@@ -62,8 +64,12 @@ def _append(
 
 @micropython.viper
 def _integrate(jerk: ptr8, at: int, axes: int, count: int, out: ptr32) -> object:
-    """Running totals of one axis's acceleration, in quarter counts: under 2**26 for 65 frames."""
-    level = total = 0
+    """Running totals of one axis's acceleration, in quarter counts: under 2**26 for 65 frames.
+
+    They are stored with a bias, which any difference of them drops.
+    """
+    level = 0
+    total = _TOTAL_BIAS
     for k in range(count):
         root = jerk[at + k * axes] - 128
         level += root * (root * (root >> 30 | 1) + 1)
@@ -86,13 +92,10 @@ def _energies(jerk: ptr8, at: int, axes: int, count: int, out: ptr32, length: in
 
 
 @micropython.viper
-def _match(
-    i: int, dot: int, at: int, jerk: ptr8, template: ptr16, axes: int, count: int, out: ptr32
-) -> object:
+def _match(jerk: ptr8, at: int, template: ptr16, axes: int, count: int, out: ptr32) -> object:
     """Turn shapes' energies into UNLIKE + 256 times their cosine with the template.
 
-    The template's energy is under 2**29, and a dot product under 2**26. `i` and `dot` are
-    arguments only so that they get registers.
+    The template's energy is under 2**29, and a dot product under 2**26.
     """
     norm = bias = 0
     for i in range(SHAPE * axes):
@@ -116,6 +119,40 @@ def _mix(jerk: ptr8, at: int, template: ptr16, length: int, parts: int) -> objec
         template[i] = template[i] + (16 * jerk[at + i] - template[i] + (parts >> 1)) // parts
 
 
+@micropython.viper
+def _sways(totals: ptr32, limit: int) -> bool:
+    for look in range(PAGE // _SWAY_STEP + 1):
+        at = _SWAY_STEP * look
+        sway = totals[at] + totals[at + 2 * _SWAY_FRAMES] - 2 * totals[at + _SWAY_FRAMES]
+        if sway > limit or sway + limit < 0:
+            return True
+    return False
+
+
+@micropython.viper
+def _band(totals: ptr32, to: int) -> object:
+    """A 20 ms mean less the 160 ms around it: at most 3.5 * 4064, and stored with a bias."""
+    for k in range(BAND_FRAMES):
+        short = totals[k + 9] - totals[k + 7]
+        totals[to + k] = ((8 * short - totals[k + 16] + totals[k]) >> 6) + _BAND_BIAS
+
+
+@micropython.viper
+def _norm_size(bands: ptr32, end: int, measure: int) -> int:
+    peak = total = 0
+    for frame in range(BAND_FRAMES):
+        square = 0
+        at = PAGE + frame
+        while at < end:
+            square += (bands[at] - _BAND_BIAS) * (bands[at] - _BAND_BIAS)
+            at += BAND_FRAMES
+        norm = int(isqrt(square))
+        if norm > peak:
+            peak = norm
+        total += norm * norm // BAND_FRAMES
+    return int(isqrt(total)) if measure == _RMS else peak
+
+
 class Motion:
     """The ring, and measures of it. Those that give several leave them in `values`."""
 
@@ -128,6 +165,7 @@ class Motion:
         self._limit = 64 * _SWAY_MICRO_G // micro_g if micro_g else _NO_LIMIT
         self._ring = bytearray((RING + RUN_OUT) * axes)
         self._last = zeros("i", axes)
+        bind(self, "append energy swaying")
 
     def append(self, samples: "array[int]", count: int, first: int, stride: int) -> None:
         """Frames from the sample `first`, `stride` apart. A stride of 0 holds one frame."""
@@ -142,7 +180,7 @@ class Motion:
 
     def match(self, template: "array[int]", first: int, count: int) -> None:
         self.energy(first, SHAPE, count)
-        _match(0, 0, first % RING * self.axes, self._ring, template, self.axes, count, self.values)
+        _match(self._ring, first % RING * self.axes, template, self.axes, count, self.values)
 
     def mix(self, template: "array[int]", first: int, parts: int) -> None:
         """Replace one part in `parts` of the template by this shape."""
@@ -153,37 +191,21 @@ class Motion:
         axes, totals = self.axes, self.values
         for axis in range(axes):
             _integrate(self._ring, first % RING * axes + axis, axes, 2 * PAGE + 1, totals)
-            for k in range(0, PAGE + 1, _SWAY_STEP):
-                sway = totals[k] + totals[k + 2 * _SWAY_FRAMES] - 2 * totals[k + _SWAY_FRAMES]
-                if abs(sway) > self._limit:
-                    return True
+            if _sways(totals, self._limit):
+                return True
         return False
 
     def amplitude(self, frame: int) -> int:
-        """Of the 110 ms around this frame, from 5 to 25 Hz: 1 to 16383.
-
-        The band is a 20 ms mean less the 160 ms around it, and is at most 3.5 * 4064.
-        """
+        """Of the 110 ms around this frame, from 5 to 25 Hz: 1 to 16383."""
         axes, totals = self.axes, self.values  # and after them, each axis's band
         end = PAGE
         for axis in range(axes):
             if self._axis == _NORM or axis == self._axis:
                 _integrate(self._ring, (frame - 14) % RING * axes + axis, axes, 27, totals)
-                for k in range(BAND_FRAMES):
-                    short, long = totals[k + 9] - totals[k + 7], totals[k + 16] - totals[k]
-                    totals[end + k] = (8 * short - long) >> 6
+                _band(totals, end)
                 end += BAND_FRAMES
         return max(1, min(self._size(end), LARGEST_AMPLITUDE))
 
     def _size(self, end: int) -> int:
         """The peak or the RMS of the norm of the bands, which lie in `values` up to `end`."""
-        bands = self.values
-        peak = total = 0
-        for frame in range(PAGE, PAGE + BAND_FRAMES):
-            square = 0
-            for at in range(frame, end, BAND_FRAMES):
-                square += bands[at] * bands[at]
-            norm = isqrt(square)
-            peak = max(peak, norm)
-            total += norm * norm // BAND_FRAMES
-        return isqrt(total) if self._measure == _RMS else peak
+        return _norm_size(self.values, end, self._measure)

@@ -25,7 +25,7 @@ from ucardio.detectors.chest_motion import (
     Motion,
 )
 from ucardio.events import FLAT, MOVEMENT, NOISE, ODD_SHAPE, EventQueue
-from ucardio.viper import bind, fill, ptr16, zeros
+from ucardio.viper import bind, fill, ptr16, ptr32, zeros
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -105,6 +105,28 @@ def _starts_best_path(held: ptr16, last: int, count: int, period_ms: int, spread
                 oldest = j == 0
         held[at + _WORTH] = held[at + _GAIN] + best
     return oldest
+
+
+@micropython.viper
+def _turn_page(scores: ptr16, new: ptr32) -> object:
+    for i in range(2 * _REACH):
+        scores[i] = scores[i + int(PAGE)]
+    for i in range(int(PAGE)):
+        scores[i + 2 * _REACH] = new[i]
+
+
+@micropython.viper
+def _next_peak(scores: ptr16, at: int, end: int, floor: int) -> int:
+    """The next score after `at` that tops the floor and is the first greatest in reach, or 0."""
+    while at + 1 < end:
+        at += 1
+        top = scores[at]
+        k = 1
+        while k <= _REACH and scores[at - k] < top and top >= scores[at + k]:
+            k += 1
+        if k > _REACH and top > floor:
+            return at
+    return 0
 
 
 class Tracker:
@@ -210,20 +232,15 @@ class Tracker:
         self._ahead -= PAGE
 
     def _search(self, time_ms: int, probe: "Probe | None") -> None:
-        scores, values = self._scores, self._motion.values
+        scores = self._scores
         self._motion.match(self._template, self._first, PAGE)
-        for i in range(-2 * _REACH, PAGE):
-            scores[i + 2 * _REACH] = scores[i] if i < 0 else values[i]
+        _turn_page(scores, self._motion.values)
         if probe:
             probe.block("likeness", scores, 2 * _REACH, PAGE)
         floor = UNLIKE + (self._level_q4 >> 6)
-        for at in range(_REACH, min(PAGE, self._ahead) + _REACH):
-            if (top := scores[at]) > floor:
-                k = 1
-                while k <= _REACH and scores[at - k] < top >= scores[at + k]:
-                    k += 1
-                if k > _REACH:
-                    self._propose(at, time_ms, probe)
+        at, end = _REACH - 1, min(PAGE, self._ahead) + _REACH
+        while at := _next_peak(scores, at, end, floor):
+            self._propose(at, time_ms, probe)
 
     def _propose(self, at: int, page_ms: int, probe: "Probe | None") -> None:
         """Hold a peak of the scores, placed and sized by a parabola."""

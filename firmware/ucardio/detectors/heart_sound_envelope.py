@@ -6,7 +6,7 @@
     pulse   gained, through a second-order Butterworth band-pass
     height  the root of the pulse's Teager-Kaiser energy
 
-Nothing here depends on what was judged a beat. What runs at 50 Hz is bytecode, to save heap.
+Nothing here depends on what was judged a beat.
 """
 
 from array import array
@@ -16,7 +16,6 @@ import micropython
 from micropython import const
 
 from ucardio.dsp.arith import isqrt
-from ucardio.dsp.sums import dot
 from ucardio.viper import fill, ptr16, ptr32, zeros
 
 # A window is 350 frames of 20 ms: six seconds between two margins. What is not known is silent.
@@ -46,9 +45,16 @@ _NEGATIVE = const(23)  # whether the band is
 _CLIPPED = const(24)  # samples in this second
 _STATE_LENGTH = const(25)
 
-# Slots of the band-pass, after its three coefficients
+# Slots of the shaping: the band-pass's coefficients and memory, all with a bias,
+_BIAS = const(0x8000)
+_B = const(0)
+_A1 = const(1)
+_A2 = const(2)
 _INPUTS = const(3)  # the last two, as is the next
 _OUTPUTS = const(5)
+# and two leaky sums, whose ratio is the pitch
+_CYCLES = const(7)
+_LOUDNESS = const(8)
 
 
 @micropython.viper
@@ -120,6 +126,67 @@ def slide(values: ptr16, step: int, end: int, blank: int) -> object:
         at += 1
 
 
+@micropython.viper
+def _shape(
+    fast: ptr16, pulse: ptr16, height: ptr16, crossings: ptr16, state: ptr32, end: int, level: int
+) -> int:
+    """Gain control, band-pass and Teager-Kaiser. Returns the pitch of what tops the level.
+
+    The filter's outputs keep four more bits, so they are under 2**14 and its sums 2**28.
+    """
+    cycles = state[_CYCLES] - (state[_CYCLES] >> 2)
+    loudness = state[_LOUDNESS] - (state[_LOUDNESS] >> 2)
+    for at in range(NEWEST, end):
+        gained = UNITY // 2 * (fast[2 * at] + fast[2 * at + 1]) // (level + 1)
+        if gained > UNITY:
+            if gained > KNEE:
+                gained = 2 * KNEE - KNEE * KNEE // gained
+            loudness += gained - UNITY
+            cycles += (gained - UNITY) * crossings[at - NEWEST]
+        middle = state[_OUTPUTS] - _BIAS
+        before = state[_OUTPUTS + 1] - _BIAS
+        value = 16 * (state[_B] - _BIAS) * (gained + _BIAS - state[_INPUTS + 1]) + 2048
+        value = (value - (state[_A1] - _BIAS) * middle - (state[_A2] - _BIAS) * before) >> 12
+        state[_INPUTS + 1] = state[_INPUTS]
+        state[_INPUTS] = gained + _BIAS
+        state[_OUTPUTS + 1] = middle + _BIAS
+        state[_OUTPUTS] = value + _BIAS
+        value = (value + 8) >> 4
+        middle = (middle + 8) >> 4
+        pulse[at] = value + _BIAS
+        energy = middle * middle - value * ((before + 8) >> 4)
+        if middle > 0 and energy > 0:
+            height[at] = int(isqrt(energy))  # a frame late
+    state[_CYCLES] = cycles
+    state[_LOUDNESS] = loudness
+    return SECOND // 2 * cycles // (loudness + 1)
+
+
+@micropython.viper
+def _overlap(pulse: ptr16, first: int, second: int) -> int:
+    """The dot product of the cycles around two peaks."""
+    total = 0
+    for k in range(_BEFORE + _AFTER):
+        total += (pulse[first - _BEFORE + k] - _BIAS) * (pulse[second - _BEFORE + k] - _BIAS)
+    return total
+
+
+@micropython.viper
+def _centroid_ms(fast: ptr16, near_ms: int) -> int:
+    """Of the energy within 70 ms."""
+    first = (near_ms + 5) // 10 - _CENTROID_REACH
+    top = total = moment = 0
+    for k in range(_CENTROID_SPAN):
+        if fast[first + k] > top:
+            top = fast[first + k]
+    for k in range(_CENTROID_SPAN):
+        weight = (fast[first + k] << 8) // (top + 1)
+        weight = weight * weight + 1
+        total += weight
+        moment += weight * k
+    return 10 * first + (10 * moment + (total >> 1)) // total
+
+
 def _tan_q12(edge_mhz: int) -> int:
     """tan(pi edge / 50 Hz) as a Pade fraction, which is within 0.3 % up to 15 Hz."""
     angle = 12868 * edge_mhz // 50_000
@@ -137,7 +204,6 @@ class Envelopes:
         self._crossings = zeros("H", SECOND)
         self._state = zeros("i", _STATE_LENGTH)
         self.level = self.pitch_hz = self.clipped = 0  # of the newest second
-        self._cycles = self._loudness = 0  # leaky sums, whose ratio is the pitch
         low = _tan_q12(_LOWER_EDGE_MHZ)
         width = _tan_q12(upper_edge_mhz) - low
         centre = low * (low + width) >> 12
@@ -145,7 +211,9 @@ class Envelopes:
         # b (1 - z**-2) / (1 + a1 z**-1 + a2 z**-2) in Q12
         b = 4096 * width // scale
         a1 = 8192 * (centre - 4096) // scale
-        self._filter = [b, a1, 4096 * (scale - 2 * width) // scale, 0, 0, 0, 0]
+        a2 = 4096 * (scale - 2 * width) // scale
+        self._shaping = state = zeros("i", _LOUDNESS + 1)
+        state[_B], state[_A1], state[_A2] = b + _BIAS, a1 + _BIAS, a2 + _BIAS
 
     def restart(self, sample: int) -> None:
         """Behave as if `sample` had always been there, so that an offset makes no step."""
@@ -155,9 +223,9 @@ class Envelopes:
         fill(state, _TURN, _STATE_LENGTH - _TURN, 0)
         state[_SAMPLES] = state[_SAMPLES + 1] = sample
         state[_SUM_13] = 52 * sample
-        memory = self._filter
-        memory[_INPUTS] = memory[_INPUTS + 1] = UNITY
-        memory[_OUTPUTS] = memory[_OUTPUTS + 1] = self._cycles = self._loudness = 0
+        fill(self._shaping, _INPUTS, 2, UNITY + _BIAS)
+        fill(self._shaping, _OUTPUTS, 2, _BIAS)
+        fill(self._shaping, _CYCLES, 2, 0)
         self._slide(FRAMES + SECOND)
         slide(self._crossings, SECOND, SECOND, 0)
 
@@ -178,37 +246,10 @@ class Envelopes:
         self.level = mean(fast, first, 2 * end, limit)
         self.clipped = self._state[_CLIPPED]
         self._state[_CLIPPED] = 0
-        self._shape(end)
+        self.pitch_hz = _shape(
+            fast, self.pulse, self.height, self._crossings, self._shaping, end, self.level
+        )
         slide(self._crossings, SECOND, SECOND, 0)
-
-    def _shape(self, end: int) -> None:
-        """Gain control, band-pass and Teager-Kaiser; and the pitch of what tops the level.
-
-        The filter's outputs keep four more bits, so they are under 2**14 and its sums 2**28.
-        """
-        fast = self.fast
-        pulse = self.pulse
-        level = self.level + 1
-        b, a1, a2, x1, x2, y1, y2 = memory = self._filter
-        cycles = self._cycles - (self._cycles >> 2)
-        loudness = self._loudness - (self._loudness >> 2)
-        for at in range(NEWEST, end):
-            gained = UNITY // 2 * (fast[2 * at] + fast[2 * at + 1]) // level
-            if gained > UNITY:
-                if gained > KNEE:
-                    gained = 2 * KNEE - KNEE * KNEE // gained
-                loudness += gained - UNITY
-                cycles += (gained - UNITY) * self._crossings[at - NEWEST]
-            before, middle = (y2 + 8) >> 4, (y1 + 8) >> 4
-            y1, y2 = (16 * b * (gained - x2) - a1 * y1 - a2 * y2 + 2048) >> 12, y1
-            x1, x2 = gained, x1
-            pulse[at] = (value := (y1 + 8) >> 4) + 0x8000
-            if middle > 0 and (energy := middle * middle - value * before) > 0:
-                self.height[at] = isqrt(energy)  # a frame late
-        memory[_INPUTS], memory[_INPUTS + 1] = x1, x2
-        memory[_OUTPUTS], memory[_OUTPUTS + 1] = y1, y2
-        self._cycles, self._loudness = cycles, loudness
-        self.pitch_hz = SECOND // 2 * cycles // (loudness + 1)
 
     def _slide(self, step: int) -> None:
         slide(self.fast, 2 * step, _OPEN + 2 * SECOND, 0)
@@ -218,12 +259,10 @@ class Envelopes:
     def likeness_q8(self, first: int, second: int) -> int:
         """The cosine, 0 to 256, between the cycles of two peaks, with a frame of slack."""
         pulse = self.pulse
-        norms = isqrt(dot(pulse, first - _BEFORE, pulse, 0, first + _AFTER, 0x8000))
-        end = second + _AFTER
-        norms *= isqrt(dot(pulse, second - _BEFORE, pulse, 0, end, 0x8000))
+        norms = isqrt(_overlap(pulse, first, first)) * isqrt(_overlap(pulse, second, second))
         best = 0
-        for lag in range(second - first - 1, second - first + 2):
-            best = max(best, dot(pulse, second - _BEFORE, pulse, lag, end, 0x8000))
+        for slipped in range(first - 1, first + 2):
+            best = max(best, _overlap(pulse, slipped, second))
         return min(256, best // ((norms >> 8) + 1))
 
     def amplitude(self, peak: int) -> int:
@@ -231,16 +270,4 @@ class Envelopes:
 
     def time_ms(self, peak: int) -> int:
         """From the window's start: the centroid of the energy within 70 ms, taken twice."""
-        fast = self.fast
-        time_ms = 20 * peak - 20
-        for _ in range(2):
-            first = (time_ms + 5) // 10 - _CENTROID_REACH
-            top = fast[highest(fast, first, first + _CENTROID_SPAN)] + 1
-            total = moment = 0
-            for k in range(_CENTROID_SPAN):
-                weight = (fast[first + k] << 8) // top
-                weight = weight * weight + 1
-                total += weight
-                moment += weight * k
-            time_ms = 10 * first + (10 * moment + (total >> 1)) // total
-        return time_ms - _FAST_DELAY_MS
+        return _centroid_ms(self.fast, _centroid_ms(self.fast, 20 * peak - 20)) - _FAST_DELAY_MS

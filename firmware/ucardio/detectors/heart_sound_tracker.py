@@ -9,10 +9,9 @@ from builtins import abs, min
 import micropython
 from micropython import const
 
-from ucardio.detectors.heart_sound_envelope import highest, mean
+from ucardio.detectors.heart_sound_envelope import highest
 from ucardio.dsp.arith import isqrt
-from ucardio.dsp.sums import dot
-from ucardio.viper import fill, ptr16, zeros
+from ucardio.viper import bind, fill, ptr16, ptr32, zeros
 
 LAGS = const(92)
 _READ_LAGS = const(87)
@@ -81,6 +80,53 @@ def _link(peaks: ptr16, scores: ptr16, period: int, count: int, anchor: int, bac
         scores[i] += best + (_LOYALTY if peaks[i] == anchor else 0)
 
 
+@micropython.viper
+def _correlate(pulse: ptr16, products: ptr32, shares: ptr16, first: int, end: int) -> object:
+    """Add frames to the leaky autocorrelation, which stays under 400 * 640**2; and scale it."""
+    for lag in range(LAGS):
+        total = ((products[lag] & 0x3FFFFFFF) ^ 0x20000000) - 0x20000000
+        total -= total >> 3
+        for at in range(first, end):
+            total += (pulse[at] - 0x8000) * (pulse[at - lag] - 0x8000)
+        products[lag] = total
+        shares[lag] = total // ((products[0] >> 10) + 1) + 0x8000
+
+
+@micropython.viper
+def _blur(shares: ptr16, repetition: ptr16) -> object:
+    """In proportion to the lag, as a period's own jitter does."""
+    for lag in range(_READ_LAGS):
+        reach = lag // _LAGS_A_BLUR
+        total = 0
+        for at in range(lag - reach, lag + reach + 1):
+            total += shares[at]
+        repetition[lag] = total // (2 * reach + 1)
+
+
+@micropython.viper
+def _rms(height: ptr16, end: int, known: int) -> int:
+    total = 0
+    for at in range(end):
+        total += height[at] * height[at]
+    return int(isqrt(total // known)) + 1
+
+
+@micropython.viper
+def _value(
+    height: ptr16, peaks: ptr16, scores: ptr16, count: int, systole: int, rms: int
+) -> object:
+    """A peak is worth more if a sound follows a systole later, and less if one came before."""
+    for i in range(count):
+        later = earlier = 0
+        for at in range(peaks[i] - 1, peaks[i] + 2):
+            if height[at + systole] > later:
+                later = height[at + systole]
+            if height[at - systole] > earlier:
+                earlier = height[at - systole]
+        worth = 2 * (height[peaks[i]] + later) - earlier
+        scores[i] = 8 * worth // rms if worth > 0 else 0
+
+
 class Tracker:
     """Follows the period of the pulse. `repetition` is Q10, with a bias of 2**15."""
 
@@ -91,24 +137,14 @@ class Tracker:
         self._back = zeros("H", MOST_PEAKS)
         self.period = self.systole = 0
         self.two_sounds = False  # the systole stands out
+        bind(self, "at adopt")
 
     def restart(self) -> None:
         fill(self._products, 0, LAGS, 0)
 
     def learn(self, pulse: "array[int]", first: int, end: int) -> None:
-        """Add these frames to the leaky autocorrelation, which stays under 400 * 640**2."""
-        products = self._products
-        shares = self._scores
-        for lag in range(LAGS):
-            total = products[lag]
-            products[lag] = total = (
-                total - (total >> 3) + dot(pulse, first, pulse, lag, end, 0x8000)
-            )
-            shares[lag] = total // ((products[0] >> 10) + 1) + 0x8000
-        # Blurred in proportion to the lag, as a period's own jitter does.
-        for lag in range(_READ_LAGS):
-            reach = lag // _LAGS_A_BLUR
-            self.repetition[lag] = mean(shares, lag - reach, lag + reach + 1, 0xFFFF)
+        _correlate(pulse, self._products, self._scores, first, end)
+        _blur(self._scores, self.repetition)
 
     def at(self, lag: int) -> int:
         return self.repetition[lag] - 0x8000
@@ -157,17 +193,7 @@ class Tracker:
             return 0
         scores = self._scores
         back = self._back
-        systole = self.systole
-        rms = isqrt(dot(height, 0, height, 0, end, 0) // known) + 1
-        # A peak is worth more if a sound follows a systole later, and less if one came before.
-        for i in range(count):
-            at = peaks[i]
-            later = height[highest(height, at + systole - 1, at + systole + 2)]
-            worth = (
-                2 * (height[at] + later)
-                - height[highest(height, at - systole - 1, at - systole + 2)]
-            )
-            scores[i] = 8 * worth // rms if worth > 0 else 0
+        _value(height, peaks, scores, count, self.systole, _rms(height, end, known))
         _link(peaks, scores, self.period, count, anchor, back)
         at = highest(scores, 0, count)
         length = step = 0

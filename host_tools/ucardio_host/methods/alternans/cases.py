@@ -147,8 +147,10 @@ def cases() -> Iterator[Case]:
     yield _extreme("T waves too deep", -60_000, -40_000, 900, level=30_000)
     yield _extreme("intervals that alternate a little", 1000, 0, 100, uneven_s=0.07)
     yield _extreme("intervals that alternate too much", 1000, 0, 100, uneven_s=0.075)
-    for percent in (15, 16):  # on either side of its ratio
+    for percent in (12, 13):  # on either side of its ratio
         yield _extreme(f"at {percent} %", 100, 30, 0.7, noise=0.3, threshold_percent=percent)
+    for seed in (2, 83):  # an amplitude of just over twice its noise, and one just under
+        yield _extreme(f"faint {seed}", 1000, 300, 12, noise=12, seed=seed)
     yield _extreme("EMD of a few counts", 100, 30, 0.6, noise=1, seed=2, emd=True, purity_percent=0)
     yield _extreme(
         "noise that overflows", 60_000, 0, 0, level=-25_000, noise=5000, seed=6,

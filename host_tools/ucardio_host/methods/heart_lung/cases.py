@@ -70,12 +70,19 @@ def cases() -> Iterator[Case]:
 
 
 def _runners() -> Iterator[Case]:
-    """Steps beside the heart, with and without the arm's swing; then the stride for the pulse."""
-    heart = pulse.modulated(16, 32, 120, 20, 0.05, mean=0, amplitude=1)
-    for jolt, arm_swing in ((20, 0), (10.5, 0), (20, 4), (10, 8.6), (10, 11), (10, 14)):
-        wrist = heart + pulse.running(16, 32, 166, jolt, arm_swing)
-        wrist += (5 < arm_swing < 12) * pulse.running(16, 32, 3 * 83, 4, 0)
-        yield _case(f"heart_lung, steps {jolt} and swing {arm_swing}", wrist, 32)
+    """A line on either side of each limit on steps: rates a minute, and sizes in percent."""
+    minutes = np.arange(16 * 32) / 32 / 60
+    for fixed, bpm, sizes in (
+        ({165: 100}, 120, (7.6, 8.6)),
+        ({135: 100}, 67.5, (11.5, 12.6)),
+        ({82.5: 100, 120: 10}, 165, (60, 64)),
+        ({67.5: 100, 135: 70, 202.5: 5}, 270, (13, 17)),
+        ({60: 100}, 150, (44, 47)),
+    ):
+        for size in sizes:
+            lines = (fixed | {bpm: size}).items()
+            wrist = np.sum([a * np.sin(2 * np.pi * rate * minutes) for rate, a in lines], axis=0)
+            yield _case(f"heart_lung, steps with {size} % at {bpm}", wrist, 32)
 
 
 def _notched() -> Case:
