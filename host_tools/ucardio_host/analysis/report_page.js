@@ -91,7 +91,7 @@ class Explorer {
     const { recording } = this;
     const { channels } = recording.signal;
     const each = channels > 1 ? 120 : 250;
-    const trends = recording.trends.slice(0, 1);
+    const trends = recording.trends.slice(0, channels && !recording.beats.times.length ? 0 : 1);
     const trendHeight = channels ? 64 : 180;
     const height = each * channels + trendHeight * trends.length + LANE * recording.lanes.length + AXIS;
     const chart = new Chart(this.close, recording, this.view, height);

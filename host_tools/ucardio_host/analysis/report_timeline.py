@@ -43,7 +43,7 @@ class Clock:
     def __init__(self, result: Result) -> None:
         self.anchors = [(0.0, _wall_s(result.get("start_time")))]
         for restart in result.get("restarts", ()):
-            if "start_time" in restart or restart["cause"] == "power":
+            if restart["cause"] != "detector":  # then the rest ran on
                 self.anchors.append((restart["time_s"], _wall_s(restart.get("start_time"))))
 
     def text(self, time_s: float) -> str:

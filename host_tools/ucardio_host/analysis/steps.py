@@ -1,5 +1,6 @@
 """From a recording to its result."""
 
+from collections import Counter
 from collections.abc import Callable, Sequence
 
 from ucardio_host.analysis.method import Findings, Lines, Result, methods
@@ -40,7 +41,8 @@ def detect(
         return stored_findings(signal.name, prepared, detectors)
     wraps = prepared.duration_s > LONGEST_S
     run = engine.run(Job(prepared.source, detectors, progress=progress, unwrapped=wraps))
-    return Findings(signal.name, prepared, detectors, run.events)
+    presses = prepared.exhibits.get("presses", [])  # of a board's button, which no sample shows
+    return Findings(signal.name, prepared, detectors, run.events + presses)
 
 
 def describe(findings: Findings) -> Result:
@@ -61,7 +63,27 @@ def describe(findings: Findings) -> Result:
     for detector in findings.detectors:
         keys = methods()[detector].describe(findings)
         result |= keys | {"warnings": [*result["warnings"], *keys.get("warnings", ())]}
+    if why := _why_empty(result):
+        result["warnings"].append(why)
     return result
+
+
+def _why_empty(result: Result) -> str | None:
+    windows = result.get("heart_lung")
+    if result.get("beats") or ("beats" not in result and windows is None):
+        return None
+    if any(window["verdict"] != "unreadable" for window in windows or ()):
+        return None
+    seconds: Counter[str] = Counter()
+    for span in windows or result.get("gaps", ()):
+        seconds[span["reason"] or "noise"] += span["end_s"] - span["start_s"]
+    reason = max(seconds, key=seconds.__getitem__, default="too_short")
+    taken = f"{result['duration_s']:.3g} s" if result["duration_s"] < 100 else "the recording"
+    taken += f" at {result['rate_hz']:g} Hz" if result["rate_hz"] else ""
+    return (
+        f"{'no beats were found' if windows is None else 'nothing could be measured'} in {taken} "
+        f"({reason.replace('_', ' ')}): check the sensor's contact, --signal, --channel and --rate"
+    )
 
 
 def summarise(findings: Findings, result: Result) -> Lines:
@@ -69,6 +91,8 @@ def summarise(findings: Findings, result: Result) -> Lines:
     parts = list(dict.fromkeys([result["signal"], *result.get("channels", ())]))
     parts += [f"{result['rate_hz']:g} Hz"] if result["rate_hz"] else []
     lines = [("Signal", ", ".join([*parts, f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"]))]
+    if result.get("start_time"):
+        lines.append(("Start", result["start_time"].replace("T", " ")))
     for detector in findings.detectors:
         lines += methods()[detector].summarise(result)
     return lines + [("Warning", warning) for warning in result.get("warnings", ())]

@@ -46,7 +46,15 @@ def read_mask(path: Path) -> Channel:
 
 
 def _open(path: Path, options: Options) -> Recording:
-    from ucardio_host.readers import arrays, own_log, table, wfdb_record
+    from ucardio_host.readers import (
+        archives,
+        arrays,
+        containers,
+        own_log,
+        table,
+        unread,
+        wfdb_record,
+    )
 
     if path.is_dir() and own_log.recognises(path):
         return own_log.read(path)
@@ -59,7 +67,14 @@ def _open(path: Path, options: Options) -> Recording:
             recording: Recording = reader.read(path)
             return recording
     # These may have a column of times, which the options help to read.
-    return arrays.read(path, options) if arrays.recognises(path) else table.read(path, options)
+    if arrays.recognises(path):
+        return arrays.read(path, options)
+    unread.refuse_if_known(path)
+    if converter := containers.converter_for(path):
+        return containers.read(path, converter, options)
+    if archives.recognises(path):
+        return archives.read(path, lambda inner: _open(inner, options))
+    return table.read(path, options)
 
 
 def _amended(channel: Channel, options: Options) -> Channel:

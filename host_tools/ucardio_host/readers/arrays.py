@@ -10,21 +10,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ucardio_host.common.errors import UserError
-from ucardio_host.readers import starts_with
-from ucardio_host.readers.columns import Column, channels_of
-from ucardio_host.readers.options import MAX_SAMPLES, Options, check_length
+from ucardio_host.readers import moments, starts_with
+from ucardio_host.readers.columns import RATE_KEY, Column, Notes, channels_of
+from ucardio_host.readers.options import Options, check_length, check_unpacked
 from ucardio_host.signals.recording import Channel, Floats, Recording
 
-_RATE_NAMES = (
-    "rate_hz",
-    "rate",
-    "fs",
-    "sample_rate",
-    "sampling_rate",
-    "sfreq",
-    "frame_rate",
-    "fps",
-)
 _MOST_COLUMNS = 64
 
 
@@ -37,18 +27,22 @@ def read(path: Path, options: Options) -> Recording:
 
 
 def recording_of(name: str, arrays: dict[str, NDArray[Any]], options: Options) -> Recording:
-    scalars = {key.lower(): array.item() for key, array in arrays.items() if array.size == 1}
-    stated = next((scalars[key] for key in _RATE_NAMES if key in scalars), None)
+    scalars = {
+        key.lower().strip(): array.item() for key, array in arrays.items() if array.size == 1
+    }
+    stated = next((value for key, value in scalars.items() if RATE_KEY.fullmatch(key)), None)
     rate_hz = float(stated) if isinstance(stated, int | float) else None
-    series = {n: a for n, a in arrays.items() if a.size > 1 and a.dtype.kind in "biuf"}
+    series = {n.strip(): a for n, a in arrays.items() if a.size > 1 and a.dtype.kind in "biuf"}
     if any(array.ndim > 2 and array.squeeze().ndim == 3 for array in series.values()):
         whole = [Channel(n, None, rate_hz, partial(_floats, a)) for n, a in series.items()]
         return Recording(name, whole, "eit")
     columns = [column for key, array in series.items() for column in _columns(key, array)]
-    channels = channels_of(columns, replace(options, rate_hz=options.rate_hz or rate_hz))
+    notes = Notes([])
+    notes.start_time = moments.moment_in(str(scalars.get("start_time", "")), notes.warnings)
+    channels = channels_of(columns, replace(options, rate_hz=options.rate_hz or rate_hz), notes)
     if isinstance(unit := scalars.get("unit", scalars.get("units")), str):
         channels = [replace(channel, unit=channel.unit or unit) for channel in channels]
-    return Recording(name, channels)
+    return Recording(name, channels, start_time=notes.start_time, warnings=notes.warnings)
 
 
 def named(values: Any) -> dict[str, NDArray[Any]]:
@@ -89,8 +83,7 @@ def _load(path: Path) -> dict[str, NDArray[Any]]:
             fields = array.dtype.names
             return {name: array[name] for name in fields} if fields else {path.stem: array}
         with np.load(path, allow_pickle=False) as archive:
-            if sum(entry.file_size for entry in archive.zip.infolist()) > 8 * MAX_SAMPLES:
-                raise UserError(f"{path} unpacks to over {8 * MAX_SAMPLES / 1e9} GB: split it")
+            check_unpacked(path, sum(entry.file_size for entry in archive.zip.infolist()))
             return {name: np.asarray(archive[name]) for name in archive.files}
     except UserError:
         raise

@@ -1,4 +1,4 @@
-"""WAV, FLAC and AIFF, which are taken to hold heart sound unless --signal says otherwise."""
+"""WAV, FLAC, AIFF, MP3 and Ogg, taken to hold heart sound unless --signal says otherwise."""
 
 import re
 from functools import partial
@@ -13,12 +13,13 @@ from ucardio_host.signals.recording import Channel, Floats, Recording
 
 _BLOCK = 1 << 20
 _SHORTFALL = re.compile(r"(?:data|SSND) +: (\d+) \(should be (\d+)\)")
+_FRAMES_UNKNOWN = 2**62
 _LENGTH_UNKNOWN = 0x7FFF0000  # and above: what a recorder writes when it streams
 
 
 def recognises(path: Path) -> bool:
-    named = path.suffix.lower() in (".wav", ".flac")
-    return named or starts_with(path, b"RIFF", b"RF64", b"fLaC", b"FORM\0")
+    named = path.suffix.lower() in (".wav", ".flac", ".mp3", ".ogg", ".oga", ".opus")
+    return named or starts_with(path, b"RIFF", b"RF64", b"fLaC", b"FORM\0", b"OggS", b"ID3")
 
 
 def read(path: Path) -> Recording:
@@ -33,6 +34,8 @@ def read(path: Path) -> Recording:
     short = _SHORTFALL.search(info.extra_info)
     if short and int(short[2]) < int(short[1]) < _LENGTH_UNKNOWN:
         raise _truncated(path)
+    if info.frames >= _FRAMES_UNKNOWN:
+        raise _truncated(path)
     check_length(info.frames)
 
     def samples(index: int) -> Floats:
@@ -45,16 +48,22 @@ def read(path: Path) -> Recording:
                     filled += len(block)
         except RuntimeError as error:
             raise _truncated(path) from error
-        if filled < info.frames:
+        except ValueError as error:
+            raise UserError(f"{path} is longer than it says: save it again as WAV") from error
+        if filled < info.frames and info.format != "MP3":  # whose length is an estimate
             raise _truncated(path)
-        return values
+        return values[:filled]
 
     sides = {1: [""], 2: [" left", " right"]}.get(info.channels)
     names = [f"sound{side}" for side in sides or (f" {i}" for i in range(info.channels))]
     channels = [
         Channel(name, None, info.samplerate, partial(samples, i)) for i, name in enumerate(names)
     ]
-    return Recording(path.stem, channels, "heart-sound", preferred=_one_source(channels))
+    lossy = ["compressed sound keeps the beats, but may change levels and pitch"]
+    warnings = lossy * (info.format in ("MP3", "OGG"))
+    return Recording(
+        path.stem, channels, "heart-sound", preferred=_one_source(channels), warnings=warnings
+    )
 
 
 def _truncated(path: Path) -> UserError:

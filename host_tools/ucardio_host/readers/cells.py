@@ -3,7 +3,7 @@
 import io
 import re
 import warnings
-from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -11,20 +11,24 @@ import numpy as np
 
 from ucardio_host.common.errors import UserError
 from ucardio_host.readers import text
-from ucardio_host.readers.layout import COMMENT, MISSING, WHITESPACE, Kind, Layout, split
+from ucardio_host.readers.layout import MISSING, WHITESPACE, Kind, Layout, cell_kind
 from ucardio_host.readers.options import check_length
+from ucardio_host.readers.rows import counted, data_blocks
 from ucardio_host.signals.recording import Floats
 
 _CLOCK = re.compile(r"\[?(?:(\d+):)?(\d+):(\d+(?:\.\d+)?)\]?")
 _SPARE_CELLS = 25_000_000  # that may be kept in case they are asked for
 _FEW_ROWS = 5_000_000
+_NEARLY_A_DAY_S = 80_000
 
 
 class Cells:
     """Parsing is most of the time, so one pass also keeps the other columns if they are small."""
 
-    def __init__(self, path: Path, layout: Layout) -> None:
+    def __init__(self, path: Path, layout: Layout, blocks: text.Blocks | None = None) -> None:
         self._path = path
+        self._blocks = blocks or partial(text.blocks, path)
+        self.warnings: list[str] = []
         self.layout = layout
         self._spare: dict[int, Floats] = {}
 
@@ -32,7 +36,7 @@ class Cells:
         if index in self._spare and (not precise or self._spare[index].dtype == np.float64):
             return self._spare.pop(index)
         path, layout = self._path, self.layout
-        capacity = sum(block.count("\n") + 1 for block in text.blocks(path))
+        capacity = sum(block.count("\n") + 1 for block in self._blocks())
         check_length(capacity)
         # Single precision holds a 24-bit sample, and halves the memory.
         usual = np.float64 if capacity < _FEW_ROWS else np.float32
@@ -41,35 +45,25 @@ class Cells:
         spare: dict[int, Floats] = {}
         if len(others) * capacity <= _SPARE_CELLS:
             spare = {i: np.empty(capacity, usual) for i in others}
-        filled = 0
-        for block in _data_blocks(path, layout):
+        filled = unread = 0
+        for block in filter(str.strip, data_blocks(self._blocks, layout, self.warnings)):
             frame = _frame(path, block, layout, decimal=layout.decimal)
             rows = slice(filled, filled := filled + len(frame))
-            values[rows] = _numbers(path, block, layout, frame, index)
+            values[rows], wordy = _numbers(path, block, layout, frame, index)
+            unread += wordy
             spare = {i: kept for i, kept in spare.items() if frame[i].dtype.kind in "iuf"}
             for i, kept in spare.items():
                 kept[rows] = frame[i]
         self._spare = {i: kept[:filled] for i, kept in spare.items()}
+        if unread:
+            self.warnings.append(f"{counted(unread, 'line')} with no sample: read as a gap")
         if layout.kinds[index] is Kind.DATE:
             known = np.flatnonzero(np.isfinite(values[:filled]))
-            values[known[1:]] += 86_400 * np.cumsum(np.diff(values[known]) < -80_000)  # midnight
+            steps = np.diff(values[known])
+            if _CLOCK.fullmatch(layout.first_rows[0][index].replace(",", ".")):
+                midnights = (steps < -_NEARLY_A_DAY_S).astype(int) - (steps > _NEARLY_A_DAY_S)
+                values[known[1:]] += 86_400 * np.cumsum(midnights)
         return values[:filled]
-
-
-def _data_blocks(path: Path, layout: Layout) -> Iterator[str]:
-    """Without the preamble, comments, and the rows of bare separators that end a spreadsheet."""
-    held = ""
-    for number, block in enumerate(text.blocks(path)):
-        if held:
-            yield held
-        held = block if number else block.split("\n", len(layout.preamble))[-1]
-        if "#" in held or "/" in held or "%" in held:
-            held = COMMENT.sub("", held)
-    last = held.rpartition("\n")[2]
-    if last.strip(" \t,;|") and len(split(last, layout.separator)) < len(layout.first_rows[0]):
-        raise UserError(f"{path} is truncated in its last row, {last[:40]}: remove that row")
-    end = held.find("\n", len(held.rstrip(" \t\n,;|")))
-    yield held if end < 0 else held[:end]
 
 
 def _frame(path: Path, block: str, layout: Layout, **how: Any) -> Any:
@@ -88,27 +82,28 @@ def _frame(path: Path, block: str, layout: Layout, **how: Any) -> Any:
                 io.BytesIO(block.encode()), sep=separator, header=None, names=range(width + 1),
                 index_col=False, skipinitialspace=True, **how,
             )  # fmt: skip
-        if frame[width].dropna().astype(str).str.strip().any():
-            raise ValueError("too many cells")
     except (ValueError, pd.errors.ParserWarning) as error:
-        long = (row for row in block.split("\n") if any(split(row, layout.separator)[width:]))
-        row = next(long, None)
-        cause = f"the row {row[:60]} has too many cells" if row else "a quote is not closed"
-        raise UserError(f"{path}: {cause}: correct it, or start it with #") from error
+        raise UserError(
+            f"{path}: a row has a stray quote, or too many cells: correct it"
+        ) from error
     return frame
 
 
-def _numbers(path: Path, block: str, layout: Layout, frame: Any, index: int) -> Floats:
+def _numbers(path: Path, block: str, layout: Layout, frame: Any, index: int) -> tuple[Floats, int]:
+    """With NaN for words, and how many there are of those."""
     if frame[index].dtype.kind in "iuf" and layout.kinds[index] is not Kind.DATE:
-        return np.asarray(frame[index], np.float64)
+        return np.asarray(frame[index], np.float64), 0
     column = _frame(path, block, layout, dtype=str, keep_default_na=False)[index].fillna("")
     texts = [cell.strip().strip("'") for cell in column]
     if layout.kinds[index] is Kind.DATE:
-        return _seconds(path, texts, layout.first_rows[0][index])
+        first = next(row[index] for row in layout.first_rows if row[index:] and row[index])
+        return _seconds(path, texts, first), 0
     numbers = [parse_number(cell, layout.decimal) for cell in texts]
-    if None in numbers:
-        raise _unreadable_cell(path, texts[numbers.index(None)], "number")
-    return np.array(numbers, np.float64)
+    unread = [cell for cell, number in zip(texts, numbers, strict=True) if number is None]
+    misspelt = [cell for cell in unread if cell_kind(cell) is Kind.NUMBER]
+    if 100 * len(misspelt) > len(texts):
+        raise _unreadable_cell(path, misspelt[0], "number")
+    return np.array(numbers, np.float64), len(unread)
 
 
 def parse_number(cell: str, decimal: str) -> float | None:
@@ -126,7 +121,7 @@ def _seconds(path: Path, cells: list[str], first: str) -> Floats:
     """Clock times, or dates as seconds since the first."""
     import pandas as pd
 
-    cells = [re.sub(r"(?<=:\d\d),", ".", cell) for cell in [first, *cells]]
+    cells = [re.sub(r"(?<=:\d\d),", ".", cell).strip("[]").upper() for cell in [first, *cells]]
     if _CLOCK.fullmatch(cells[0]):
         parts = [
             found.groups("0") if (found := _CLOCK.fullmatch(c)) else [np.nan] * 3 for c in cells

@@ -5,18 +5,28 @@ import re
 from collections import Counter
 from dataclasses import dataclass
 from enum import Enum, auto
+from itertools import islice, pairwise
 
 from ucardio_host.common.errors import UserError
+from ucardio_host.readers.keys import has_title_words, is_key
 
 WHITESPACE = " "
+LOOSE_LEAD = "!"  # what the usual Arduino sketch prints in place of a sample
 COMMENT = re.compile(r"^[ \t\"]*(?:#(?!N/A)|//|%).*$", re.MULTILINE)
 MISSING = {"", "-", "--", "?", "na", "n/a", "#n/a", "nan", "-nan", "null", "none"}
 
 _SEPARATORS = ("\t", ";", "|", ",", WHITESPACE)
 _NUMBER = re.compile(r"[-+]?((\d[\d.,']*|[.,]\d+)(e[-+]?\d+)?|inf(inity)?)", re.I)
-_DATE = re.compile(r"\[?(\d{1,4}[-/.]\w{1,3}[-/.]\d{2,4}[T ,]*)?\d+:\d\d[\w\s:.,+/-]*\]?")
+_DATE = re.compile(r"\[?(\d{1,4}[-/.]\w{1,3}[-/.]\d{2,4}[T ,]*)?\d+:\d\d[\w\s:.,+/-]*\]?", re.I)
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}")
-_UNIT = re.compile(r"|[(\[].*[)\]]|[muµμn]?[vs]|m?g|mmhg|m/s\S*|sec\w*|nu|h+:m\S*|bpm|%", re.I)
+_UNIT = re.compile(
+    r"|[(\[].*[)\]]|[muµμn]?[vs]|m?g|mmhg|m/s\S*|(milli|micro)?(sec\w*|volts?)|min|h|nu|h+:m\S*|"
+    r"bpm|%|no[_ ]?units?|a\.?u\.?|-|counts?|ticks|k?ohms?|kpa|deg\S*|°\w|y+[-/]m.*|m?secs",
+    re.I,
+)
+_CALIBRATION = re.compile(r"(\W*(un)?cal|\W*raw)+\W*", re.I)  # Shimmer's row above the units
+_BEGINS_WITH_NUMBER = re.compile(r"[\s\"'\[,;|]*([-+.]*\d|nan)", re.I)
+_MOST_SNIFFED = 2000
 
 
 class Kind(Enum):
@@ -37,7 +47,7 @@ class Layout:
 
 
 def split(line: str, separator: str | None) -> list[str]:
-    line = line.strip(" ")
+    line = line.strip(" ")[: csv.field_size_limit()]
     if separator is None:
         cells = [line]
     else:
@@ -50,17 +60,21 @@ def split(line: str, separator: str | None) -> list[str]:
 def sniff(lines: list[str], decimal: str | None) -> Layout:
     """Raises UserError, with no file name, for lines that hold no table."""
     filled = [line for line in lines if line.strip(' \t,;|"') and not COMMENT.match(line)]
-    body = [line for line in filled[len(filled) // 2 :] if re.search(r"\d|nan", line, re.I)][-200:]
+    numbered = [line for line in filled if re.search(r"\d|nan", line, re.I)]
+    plain = [line for line in numbered if _BEGINS_WITH_NUMBER.match(line)]
+    numbered = plain if 2 * len(plain) > len(numbered) else numbered  # without keys or a footer
+    body = numbered[len(numbered) // 2 :][-200:]
     if not body:
         raise UserError("it holds no numbers: give a table with one sample or interval a row")
-    separator = _separator(body, filled[: len(filled) // 2 + 1], decimal)
+    separator = _separator(body, filled[: filled.index(numbered[len(numbered) // 2]) + 1], decimal)
     rows = [split(line, separator) for line in body]
     width = Counter(map(len, rows)).most_common(1)[0][0]
     kinds = [_kind([row[i] for row in rows if i < len(row)]) for i in range(width)]
     first = next((i for i, line in enumerate(lines) if _is_data(line, separator, kinds)), None)
     if first is None:
         raise UserError("it has no column of numbers: give a table with one sample a row")
-    rows = [split(line, separator) for line in lines[first:] if _is_data(line, separator, kinds)]
+    data = (line for line in lines[first:] if _is_data(line, separator, kinds))
+    rows = [split(line, separator) for line in islice(data, _MOST_SNIFFED)]
     # A column that is empty here may fill further down.
     kinds = [
         _kind([row[i] for row in rows if i < len(row)]) if kind is Kind.EMPTY else kind
@@ -73,7 +87,7 @@ def sniff(lines: list[str], decimal: str | None) -> Layout:
     return Layout(separator, decimal or _decimal(numbers), kinds, titles, lines[:first], rows)
 
 
-def _cell_kind(cell: str) -> Kind:
+def cell_kind(cell: str) -> Kind:
     if cell.lower() in MISSING:
         return Kind.EMPTY
     if _NUMBER.fullmatch(cell) and not re.fullmatch(r"\d\d?\.\d\d?\.\d{4}", cell):
@@ -82,7 +96,7 @@ def _cell_kind(cell: str) -> Kind:
 
 
 def _kind(cells: list[str]) -> Kind:
-    counts = Counter(map(_cell_kind, cells))
+    counts = Counter(cell_kind(cell) for cell in cells if cell != LOOSE_LEAD)
     del counts[Kind.EMPTY]
     return counts.most_common(1)[0][0] if counts else Kind.EMPTY
 
@@ -91,7 +105,7 @@ def _is_data(line: str, separator: str | None, kinds: list[Kind]) -> bool:
     if COMMENT.match(line):
         return False
     cells = split(line, separator)
-    found = [_cell_kind(cell) for cell in cells]
+    found = [cell_kind(cell) for cell in cells]
     needed = max((i for i, kind in enumerate(kinds) if kind is not Kind.EMPTY), default=0)
     return (
         len(cells) > needed
@@ -134,12 +148,13 @@ def _commas_are_decimal(rows: list[list[str]], head: list[str], decimal: str | N
         return False
     if any(row[0] == "-0" or re.match(r"0\d", row[-1]) for row in rows):
         return True
+    firsts = [int(row[0]) for row in rows if re.fullmatch(r"\d{1,30}", row[0])]
+    rising = sum(a < b for a, b in pairwise(firsts))
+    if rising >= 0.95 * (len(rows) - 1) > 1:  # a clock, and then a sample
+        return False
     titles = [line for line in head if re.search(r"[^\W\d_e]", line, re.I)]
     if titles:
-        return len(split(titles[-1], ",")) != 2
-    firsts = [int(row[0]) for row in rows if re.fullmatch(r"\d+", row[0])]
-    if len(firsts) == len(rows) > 2 and firsts == sorted(set(firsts)):
-        return False
+        return is_key(titles[-1]) or len(split(titles[-1], ",")) != 2
     raise UserError(
         f"{','.join(rows[0])} may be one number or two: give --decimal , for one or . for two"
     )
@@ -163,19 +178,34 @@ def _titles(preamble: list[str], separator: str | None, kinds: list[Kind]) -> li
     """The last row of names, with the units from a row below it. It may be a comment."""
     needed = 1 + max(i for i, kind in enumerate(kinds) if kind is not Kind.EMPTY or i == 0)
     lines = [line for line in preamble if re.search(r"[^\W\d_]", line)]
+    keyed = any(map(is_key, lines))
+    lines = [line for line in lines if not is_key(line) and not _CALIBRATION.fullmatch(line)]
+    if keyed and needed == 1:  # then what looks like one more key is one
+        lines = [
+            line for line in lines if not re.search(r"\w\"? *[,;:=\t|]", line) or _is_title(line)
+        ]
     plain = [line for line in lines if not COMMENT.match(line)]
     commented = [line.lstrip(" \t#/%") for line in lines if COMMENT.match(line)]
     for candidates in (plain, commented):
         rows = [_title_cells(line, separator) for line in candidates]
         rows = [(row + [""] * len(kinds))[: len(kinds)] for row in rows if len(row) >= needed]
-        if len(rows) > 1 and all(_UNIT.fullmatch(cell) for cell in rows[-1]):
+        while len(rows) > 1 and Kind.NUMBER in map(cell_kind, rows[-1]) and _are_names(rows[-2]):
+            rows.pop()  # a damaged first row
+        if len(rows) > 1 and _are_units(rows[-1]):
             units = [cell.strip("()[]") for cell in rows[-1]]
             return [f"{a} ({b})" if b else a for a, b in zip(rows[-2], units, strict=True)]
-        if len(rows) > 1 and Kind.NUMBER in map(_cell_kind, rows[-1]) and _are_names(rows[-2]):
-            raise UserError(f"the row {candidates[-1][:60]} has text among its numbers: correct it")
         if rows:
             return rows[-1]
     return None
+
+
+def _is_title(line: str) -> bool:
+    return has_title_words(re.split(r"[,;:=\t|]", line)[0])
+
+
+def _are_units(cells: list[str]) -> bool:
+    others = [cell for cell in cells if not _UNIT.fullmatch(cell)]
+    return 2 * len(others) < sum(map(bool, cells)) and not any(map(has_title_words, others))
 
 
 def _are_names(cells: list[str]) -> bool:

@@ -2,12 +2,17 @@
 
 import math
 from dataclasses import dataclass
+from pathlib import Path
 
 from ucardio_host.common.errors import UserError
 
 MAX_SAMPLES = 400_000_000  # in a channel
 MAX_RATE_HZ = 768_000
-SECONDS_IN = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
+SECONDS_IN = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0, "h": 3600.0, "d": 86_400.0}
+
+_MAX_UNPACKED_BYTES = 8 * MAX_SAMPLES
+_FREELY_UNPACKED_BYTES = 32_000_000
+_MAX_PACKING = 100  # no recording shrinks as much
 
 
 @dataclass(frozen=True)
@@ -31,6 +36,15 @@ def check_rate(rate_hz: float) -> None:
         raise UserError(
             f"a sample rate must be above 0 and at most {MAX_RATE_HZ} Hz, not {rate_hz:g}: "
             "check --rate, or resample the recording"
+        )
+
+
+def check_unpacked(path: Path, size: int) -> None:
+    plausible = max(_MAX_PACKING * path.stat().st_size, _FREELY_UNPACKED_BYTES)
+    if size > (limit := min(plausible, _MAX_UNPACKED_BYTES)):
+        raise UserError(
+            f"{path} unpacks to over its limit of {limit / 1e6:.0f} MB: "
+            "save it uncompressed, or split it"
         )
 
 

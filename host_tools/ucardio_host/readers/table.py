@@ -1,84 +1,135 @@
 """CSV, TSV and other text with one sample a row, and OpenSignals' files."""
 
 import json
-import re
 from dataclasses import replace
+from datetime import datetime, timedelta
 from functools import partial
-from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
 
 from ucardio_host.common.errors import UserError
-from ucardio_host.readers import text
+from ucardio_host.readers import dialects, moments, text
 from ucardio_host.readers.cells import Cells, parse_number
-from ucardio_host.readers.columns import Column, channels_of
+from ucardio_host.readers.columns import Column, Notes, channels_of
+from ucardio_host.readers.keys import Keys
 from ucardio_host.readers.layout import Kind, Layout, sniff
 from ucardio_host.readers.options import Options
 from ucardio_host.signals.recording import Floats, Recording
 
-_SNIFFED_LINES = 2000
 _LONGEST_LINE = 100_000
-_STATED_RATE = re.compile(
-    r"\b(?:sampl\w*[ _]?(?:rate|freq\w*)|fs|rate_hz)\W*?(?:(k?hz)\W*?)?(\d+(?:[.,]\d+)?)\s*(k?)",
-    re.I,
-)
-_STATED_UNIT = re.compile(r"^\W*units?\s*[:=,;\t]+\s*([^\s,;]+)[\s,;]*$", re.I | re.M)
+_LEAST_RISING = 20  # rows that show a titled column to be a clock
 
 
 def read(path: Path, options: Options) -> Recording:
-    lines = next(text.blocks(path), "").split("\n", _SNIFFED_LINES)[:_SNIFFED_LINES]
     try:
+        blocks = dialects.as_table(partial(text.blocks, path))
+        lines = text.head(blocks)
         if max(map(len, lines)) > _LONGEST_LINE:
             raise UserError("a line is far too long: put one sample on each row")
         layout = sniff(lines, options.decimal)
     except UserError as error:
-        raise UserError(f"{path}: {error}") from None
-    preamble = "\n".join(layout.preamble)
-    rate_hz = options.rate_hz
-    if "OpenSignals" in preamble:
-        columns, stated_hz = _open_signals(path, layout)
-        rate_hz = rate_hz or stated_hz
+        raise UserError(str(error) if str(path) in str(error) else f"{path}: {error}") from None
+    keys = Keys(layout.preamble)
+    if is_cut := _begins_cut(layout):
+        above = lines[: len(layout.preamble) + 1]
+        layout = replace(layout, preamble=above, first_rows=layout.first_rows[1:])
+    cells = Cells(path, layout, blocks)
+    notes = Notes(cells.warnings, keys.start_time(cells.warnings), keys.rate_hz())
+    notes.warnings.extend(["the first row is cut: left out"] * is_cut)
+    if "OpenSignals" in "".join(layout.preamble):
+        columns, stated_hz = _open_signals(path, cells, notes)
+        options = replace(options, rate_hz=options.rate_hz or stated_hz)
     else:
-        columns = _columns(Cells(path, layout), layout.titles or _untitled(path, layout))
-        if not any(column.is_time for column in columns):
-            rate_hz = rate_hz or _stated_rate(preamble)
-    channels = channels_of(columns, replace(options, rate_hz=rate_hz))
-    if unit := _STATED_UNIT.search(preamble):
-        channels = [replace(channel, unit=channel.unit or unit[1]) for channel in channels]
-    return Recording(path.stem, channels, "rr" if path.suffix.lower() == ".rr" else None)
+        columns = _columns(cells, _titles(path, layout, keys.channels()))
+    notes.start_time = notes.start_time or _first_date(cells, notes.warnings)
+    channels = channels_of(columns, options, notes)
+    units = keys.units()
+    if len(units) in (1, len(channels)):
+        each = zip(channels, units * len(channels), strict=False)
+        channels = [replace(channel, unit=channel.unit or unit) for channel, unit in each]
+    signal = "rr" if path.suffix.lower() == ".rr" else None
+    return Recording(
+        path.stem, channels, signal, start_time=notes.start_time, warnings=notes.warnings
+    )
 
 
-def _stated_rate(preamble: str) -> float | None:
-    if not (stated := _STATED_RATE.search(preamble)):
-        return None
-    kilo = "k" in f"{stated[1]}{stated[3]}".lower()
-    return float(stated[2].replace(",", ".")) * (1000 if kilo else 1)
+def _first_numbers(layout: Layout, index: int) -> Floats:
+    cells = (row[index] for row in layout.first_rows if index < len(row))
+    numbers = np.array([parse_number(cell, layout.decimal) for cell in cells], np.float64)
+    return numbers[abs(numbers) < 1e30]
+
+
+def _begins_cut(layout: Layout) -> bool:
+    """A capture that starts within a line loses the first digits of its first number."""
+    first, *others = (row[0] for row in layout.first_rows[:200])
+    if not first.isdecimal() or len(others) < 199 or len(first) >= min(map(len, others)):
+        return False
+    if len(layout.preamble) and layout.titles:
+        return False
+    steps = abs(np.diff(_first_numbers(layout, 0)[:200]))
+    return bool(len(steps) > 1 and steps[0] > 3 * steps[1:].max() > 0)
+
+
+def _rises(layout: Layout, index: int) -> bool:
+    """Or falls, as a clock does: all the way, but for a wrap."""
+    steps = np.diff(_first_numbers(layout, index))
+    fewer, more = sorted([np.count_nonzero(steps < 0), np.count_nonzero(steps > 0)])
+    if len(steps) < _LEAST_RISING:
+        return bool((steps > 0).all()) and not layout.titles
+    return bool(more >= max(50 * fewer, 5))
 
 
 def _columns(cells: Cells, titles: list[str]) -> list[Column]:
-    return [
-        Column.titled(title, partial(cells.column, i), kind is Kind.DATE)
-        for i, (title, kind) in enumerate(zip(titles, cells.layout.kinds, strict=False))
+    kinds = cells.layout.kinds
+    columns = [
+        (i, Column.titled(title, partial(cells.column, i), kind is Kind.DATE))
+        for i, (title, kind) in enumerate(zip(titles, kinds, strict=False))
         if kind in (Kind.NUMBER, Kind.DATE) or (kind is Kind.EMPTY and (title or not i))
     ]
+    if len(columns) > 1 and not any(column.is_time for _, column in columns):
+        # A title in any language: the first column, or one in a unit of time, that only rises.
+        return [
+            replace(column, rises=bool(not i or column.time_unit) and _rises(cells.layout, i))
+            for i, column in columns
+        ]
+    return [column for _, column in columns]
 
 
-def _untitled(path: Path, layout: Layout) -> list[str]:
-    """A first column that only rises is time. A lone signal takes the file's name."""
+def _titles(path: Path, layout: Layout, stated: list[str]) -> list[str]:
+    """With none, first columns that only rise are time, and a lone signal takes the file's name."""
     filled = sum(kind is not Kind.EMPTY for kind in layout.kinds)
-    firsts = [parse_number(row[0], layout.decimal) for row in layout.first_rows]
-    rising = all(a is not None and b is not None and a < b for a, b in pairwise(firsts))
-    timed = filled > 1 and (layout.kinds[0] is Kind.DATE or rising)
+    if layout.titles and len(stated) != filled:
+        steps = np.diff(_first_numbers(layout, 0))
+        is_time = not layout.titles[0] and filled > 1 and _rises(layout, 0) and (steps != 1).any()
+        return ["time", *layout.titles[1:]] if is_time else layout.titles
+    timed = 0
+    while timed < filled - 1 and (layout.kinds[timed] is Kind.DATE or _rises(layout, timed)):
+        timed += 1
     count = filled - timed
     names = [f"column {i}" for i in range(count)] if count > 1 else [f"{path.name} "]
-    return ["time"] * timed + names + [""] * len(layout.kinds)
+    return ["time"] * timed + (stated if len(stated) == count else names) + [""] * len(layout.kinds)
 
 
-def _open_signals(path: Path, layout: Layout) -> tuple[list[Column], float]:
+def _first_date(cells: Cells, warnings: list[str]) -> datetime | None:
+    """From a column of dates and times, or from one of each."""
+    kinds, rows = cells.layout.kinds, cells.layout.first_rows
+    if Kind.DATE not in kinds:
+        return None
+    index = kinds.index(Kind.DATE)
+    beside = [cell for cell in rows[0][max(index - 1, 0) : index] if kinds[index - 1] is Kind.TEXT]
+    first = moments.moment_in(" ".join([*beside, *rows[0][index : index + 1]]), warnings)
+    later = moments.readings(" ".join([*beside, *rows[-1][index : index + 1]]))
+    if first and later and later[0].replace(tzinfo=None) < first.replace(tzinfo=None):
+        seconds = cells.column(index, True)  # perhaps newest first
+        return first - timedelta(seconds=float(seconds[0] - np.nanmin(seconds)))
+    return first
+
+
+def _open_signals(path: Path, cells: Cells, notes: Notes) -> tuple[list[Column], float]:
     """Its header is JSON, and its sequence numbers show lost samples."""
     try:
-        header = next(line for line in layout.preamble if "{" in line)
+        header = next(line for line in cells.layout.preamble if "{" in line)
         devices = list(json.loads(header[header.index("{") :]).values())
         titles = []
         for device in devices:
@@ -89,7 +140,8 @@ def _open_signals(path: Path, layout: Layout) -> tuple[list[Column], float]:
     except (StopIteration, ValueError, LookupError, AttributeError, TypeError) as error:
         raise UserError(f"the OpenSignals header of {path} is damaged: export it again") from error
 
-    cells = Cells(path, layout)
+    began = f"{devices[0].get('date')} {devices[0].get('time')}"
+    notes.start_time = moments.moment_in(began, notes.warnings)
 
     def seconds(precise: bool) -> Floats:
         numbers = cells.column(0, precise)

@@ -1,11 +1,17 @@
 """A text file's lines, whatever its encoding and line ends."""
 
 import codecs
-from collections.abc import Iterator
+import re
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from ucardio_host.common.errors import UserError
 
+Blocks = Callable[[], Iterator[str]]  # gives a text anew, in blocks of whole lines
+
+_HEAD_LINES = 2000
+_CONTROL = re.compile(r"[\x00-\x08\x0e-\x19]")
+_MOST_CONTROL = 0.03  # of the characters: a serial port's noise, and not yet a binary file
 _MAX_BYTES = 8 * 10**9
 _BLOCK_CHARACTERS = 1 << 22
 _MARKS = (
@@ -26,12 +32,30 @@ def blocks(path: Path) -> Iterator[str]:
     with path.open(encoding=_encoding(path), errors="replace") as file:
         while block := file.read(_BLOCK_CHARACTERS):
             block += file.readline(_BLOCK_CHARACTERS)
-            if "\0" in block:
+            # A recorder that lost power leaves zeros at the end.
+            sample = block[: 1 << 16].rstrip("\0")
+            if len(_CONTROL.findall(sample)) > _MOST_CONTROL * len(sample):
                 raise UserError(
-                    f"{path} is not text, or is damaged: give WFDB, EDF, BDF, WAV, FLAC, CSV, npy "
-                    "or npz; unpack an archive, and save a spreadsheet as CSV"
+                    f"{path} is not text, or is damaged: give WFDB, EDF, BDF, sound, CSV, JSON, "
+                    "a spreadsheet, or a MATLAB or numpy file"
                 )
-            yield block.replace("\x1a", "") if block.isascii() else block.translate(_PLAIN)
+            block = block.replace("\0", "").replace("\x1a", "")
+            yield block if block.isascii() else block.translate(_PLAIN)
+
+
+def start(path: Path) -> str:
+    with path.open(encoding=_encoding(path), errors="replace") as file:
+        return file.read(256).lstrip("\ufeff")
+
+
+def head(source: Blocks) -> list[str]:
+    """The first lines, and more of them if few hold a number."""
+    block = next(source(), "")
+    for count in (_HEAD_LINES, 100 * _HEAD_LINES):
+        lines = block.split("\n", count)[:count]
+        if 10 * sum(bool(re.search(r"\d", line)) for line in lines) > len(lines):
+            break
+    return lines
 
 
 def _encoding(path: Path) -> str:

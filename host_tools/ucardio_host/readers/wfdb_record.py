@@ -1,5 +1,10 @@
 """WFDB records."""
 
+import os
+import re
+import shutil
+from dataclasses import replace
+from datetime import datetime
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -7,10 +12,13 @@ from typing import Any
 import numpy as np
 
 from ucardio_host.common.errors import UserError
+from ucardio_host.readers import moments, text
 from ucardio_host.readers.options import check_length
+from ucardio_host.readers.scratch import Scratch
 from ucardio_host.signals.recording import Channel, Floats, Recording
 
 _FRAMES_A_READ = 1_000_000  # wfdb's temporaries are many times the size of what it returns
+_STANDARD_START = re.compile(r"(((\d\d?:)?[0-5]?\d:)?[0-5]?\d(\.\d{1,6})?( (\d\d?/\d\d?/\d{4}))?)?")
 _BYTES_A_SAMPLE = {"8": 1, "80": 1, "212": 1.5, "16": 2, "61": 2, "160": 2, "24": 3, "32": 4}
 
 
@@ -20,7 +28,7 @@ def header_of(path: Path) -> Path | None:
         if not path.with_suffix(".hea").is_file():
             raise UserError(f"WFDB headers end in .hea: rename {path}")
         return path.with_suffix(".hea")
-    if path.suffix in (".hea", ".dat"):
+    if path.suffix in (".hea", ".dat", ".mat"):
         header = path.with_suffix(".hea")
     elif path.is_file():
         return None
@@ -34,9 +42,53 @@ def recognises(path: Path) -> bool:
 
 
 def read(path: Path) -> Recording:
+    """wfdb drops what is not ASCII, so that µV would be V: it is given a repaired header."""
+    header = header_of(path) or path
+    lines = [line.strip() for line in next(text.blocks(header), "").split("\n")]
+    first, *signals = [line for line in lines if line and not line.startswith("#")] or [""]
+    fields, began = first.split()[:4], " ".join(first.split()[4:])
+    start_time = next(iter(moments.readings(began)), None)
+    repairs = []
+    if not _is_standard(began, start_time):
+        outcome = f"read as {start_time}" if start_time else "left out"
+        repairs.append(f"the header's date is not in WFDB's form: {outcome}")
+    if fields[3:] in (["0"], ["-1"]):
+        fields.pop()
+        repairs.append("the header has no count of samples: all that are there are read")
+    if re.search("[µμ]", "".join(signals)):
+        repairs.append("the header has the sign for micro: read as u")
+    if not repairs and text.start(header)[:1].encode() == header.read_bytes()[:1]:
+        return replace(_read(header), start_time=start_time)
+    scratch = Scratch(header)
+    for name in {Path(line.split()[0]).name for line in signals}:
+        _lend(header.parent / name, scratch.folder)
+        for part in header.parent.glob("*") if "/" in first.split()[0] else ():  # segments
+            if part.stem == name:
+                _lend(part, scratch.folder)
+    copy = scratch.folder / header.name
+    copy.unlink(missing_ok=True)  # never write through a link
+    copy.write_text(re.sub("[µμ]", "u", "\n".join([" ".join(fields), *signals, ""])), "utf-8")
+    return replace(scratch.read(copy, _read, *repairs), start_time=start_time)
+
+
+def _is_standard(began: str, start_time: datetime | None) -> bool:
+    """A time, and perhaps a date with its day first."""
+    if not (found := _STANDARD_START.fullmatch(began)):
+        return False
+    return not found[6] or bool(start_time and start_time.day == int(found[6].split("/")[0]))
+
+
+def _lend(file: Path, folder: Path) -> None:
+    if os.path.isfile(file) and not (folder / file.name).exists():
+        try:
+            (folder / file.name).symlink_to(file.absolute())
+        except OSError:  # Windows allows links only to some users
+            shutil.copy(file, folder)
+
+
+def _read(header: Path) -> Recording:
     import wfdb
 
-    header = header_of(path) or path
     record = str(header.absolute().with_suffix(""))
     try:
         fields = wfdb.rdheader(record, rd_segments=True)

@@ -54,7 +54,7 @@ def select(
 
 
 def _holds_rates(channel: Channel) -> bool:
-    names = r"hr|bpm|(heart|pulse)[ _]?rate|hr[ _]bpm"
+    names = r"(hr|bpm|(heart|pulse)[ _]?rate|hr[ _]bpm)(\.csv)?"
     unit = (channel.unit or "").lower()
     return unit in ("bpm", "1/min", "/min") or bool(re.fullmatch(names, channel.name.lower()))
 
@@ -63,6 +63,8 @@ def _find_signal(name: str | None, channels: list[Channel]) -> Signal:
     known = signals()
     if name is None:
         fitting = [signal.name for signal in known.values() if signal.recognise(channels)]
+        if len(channels) > 1 and sorted(fitting) == ["ecg", "rr"]:
+            return known["ecg"]  # a strap's intervals come from the ECG beside them
         if len(fitting) != 1:
             raise UserError(
                 f"cannot tell which signal to read from {_names(channels)}: "

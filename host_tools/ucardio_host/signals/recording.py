@@ -23,6 +23,15 @@ _SURVEYED = 2_000_000
 
 
 @dataclass(frozen=True)
+class Stamps:
+    """A time for each row, oldest first, with NaN where a row has none."""
+
+    times: Floats
+    seconds_a_unit: float | None  # if the file says
+    reversed: bool  # whether the rows are listed the other way
+
+
+@dataclass(frozen=True)
 class Channel:
     """Evenly spaced samples, NaN where they are missing. They are read only if they are used."""
 
@@ -31,6 +40,7 @@ class Channel:
     rate_hz: float | None
     read: Callable[[], Floats]
     read_rows: Callable[[], Floats] | None = None  # as listed, if `read` evens out their times
+    read_stamps: Callable[[], Stamps | None] | None = None  # of those rows
 
 
 @dataclass(frozen=True)
