@@ -53,7 +53,7 @@ class _Samples:
         self.per_count = findings.input.per_count
 
     def pieces(self, detail: _Detail) -> int:
-        return math.ceil(self._starts[-1] / (_PIECE * detail.stride))
+        return math.ceil(int(self._starts[-1]) / (_PIECE * detail.stride))
 
     def counts(self, number: int, detail: _Detail) -> Floats:
         first = number * _PIECE * detail.stride

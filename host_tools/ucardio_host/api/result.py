@@ -11,6 +11,7 @@ from ucardio_host import analysis
 from ucardio_host.analysis import export, report
 from ucardio_host.analysis.method import Findings, Lines, Result, methods
 from ucardio_host.analysis.typed import typed
+from ucardio_host.api.types import Restart, StripSpan
 from ucardio_host.common.errors import UserError
 from ucardio_host.methods.alerts.types import Alert
 from ucardio_host.methods.alternans.types import Block
@@ -52,6 +53,8 @@ class Analysis:
     overlap_history: list[OverlapCount]
     heart_lung: list[HeartLungWindow]
     alerts: list[Alert]
+    strips: list[StripSpan]
+    restarts: list[Restart]
 
     def __init__(self, name: str, findings: Findings, values: Result) -> None:
         self.name = name

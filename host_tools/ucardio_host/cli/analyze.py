@@ -40,7 +40,9 @@ def analyze(
     unit: Annotated[
         str | None, typer.Option(help="The samples' unit, such as mV, or a count's size: 2.9uV.")
     ] = None,
-    time_unit: Annotated[str | None, typer.Option(help="Of a time column: s, ms, us, ns, min, h, d.")] = None,
+    time_unit: Annotated[
+        str | None, typer.Option(help="Of a time column: s, ms, us, ns, min, h, d.")
+    ] = None,
     decimal: Annotated[str | None, typer.Option(help="A table's decimal mark.")] = None,
     mask: Annotated[
         Path | None, typer.Option(help="For eit, an .npy of the pixels to use.")

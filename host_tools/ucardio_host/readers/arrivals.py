@@ -39,7 +39,7 @@ def come_in_bursts(times_s: Floats) -> bool:
         within = float(np.median(steps[bunched]))
         bursts = np.count_nonzero(~bunched) + 1
         long_bursts = len(steps) / bursts * usual > _LONGEST_BURST_S
-        return bursts > 2 and not (long_bursts and within >= _QUICKEST_SAMPLING_S)
+        return bool(bursts > 2) and not (long_bursts and within >= _QUICKEST_SAMPLING_S)
     stalls = np.flatnonzero(steps[:-2] > 3.5 * usual)
     caught_up = bunched[stalls + 1] & bunched[stalls + 2]
     return bool(len(stalls) and caught_up.mean() >= 0.5)

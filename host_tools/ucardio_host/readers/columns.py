@@ -186,16 +186,18 @@ def _start_time(times: Floats, unit: str) -> datetime | None:
 
 def _stamps(clock: Column, options: Options, notes: Notes) -> Stamps | None:
     """For intervals, which can do without them."""
-    times = clock.read(True).copy()
-    if (known := np.isfinite(times)).sum() < 3:
-        return None
-    if backward := newest_first(times):
-        times, known = times[::-1], known[::-1]
-        notes.warnings.append(NEWEST_FIRST)
     try:
+        times = clock.read(True).copy()
+        if (known := np.isfinite(times)).sum() < 3:
+            return None
+        if backward := newest_first(times):
+            times, known = times[::-1], known[::-1]
+            notes.warnings.append(NEWEST_FIRST)
         times[known] = unwrapped(times[known], notes.warnings)
     except UserError:
-        notes.warnings.append("the time stamps are out of order, so they show no dropouts")
+        notes.warnings.append(
+            "the time stamps are damaged or out of order, so they show no dropouts"
+        )
         return None
     unit = (not clock.holds_dates and options.time_unit) or clock.time_unit
     return Stamps(times, SECONDS_IN[unit] if unit else None, backward)

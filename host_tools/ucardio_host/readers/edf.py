@@ -48,7 +48,7 @@ def _repaired(header: bytes, signals: int) -> bytes:
     fixed = bytearray(header.replace(b"\0", b" "))
     for numbers in (_DURATION, slice(*(_HEADER + signals * offset for offset in _RANGES))):
         fixed[numbers] = fixed[numbers].replace(b",", b".")
-    if len(header) > _HEADER and fixed[_RECORDS].strip() in (b"", b"0"):
+    if len(header) > _HEADER and not fixed[_RECORDS].strip(b" 0"):
         fixed[_RECORDS] = b"-1".ljust(8)
     return bytes(fixed)
 

@@ -111,12 +111,15 @@ class _Found:
             for record in records:
                 self.take(name, record, depth + 1)
             return
-        sizes = [max([1, *(len(r[key]) for key in lists if isinstance(r.get(key), list))]) for r in records]
+        sizes = [
+            max([1, *(len(r[key]) for key in lists if isinstance(r.get(key), list))])
+            for r in records
+        ]
         for key in dict.fromkeys(key for record in records[:100] for key in record):
             if RATE_KEY.fullmatch(key) or _KEYS["unit"].fullmatch(key):
                 self.take(key, records[0].get(key), depth + 1)
                 continue
-            cells = []
+            cells: list[Any] = []
             for record, size in zip(records, sizes, strict=True):
                 part = record.get(key)
                 cells += (part + [None] * size)[:size] if isinstance(part, list) else [part] * size

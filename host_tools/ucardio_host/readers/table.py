@@ -74,7 +74,7 @@ def _begins_cut(layout: Layout) -> bool:
 def _rises(layout: Layout, index: int) -> bool:
     """Or falls, as a clock does: all the way, but for a wrap."""
     steps = np.diff(_first_numbers(layout, index))
-    fewer, more = sorted([np.count_nonzero(steps < 0), np.count_nonzero(steps > 0)])
+    fewer, more = sorted([int((steps < 0).sum()), int((steps > 0).sum())])
     if len(steps) < _LEAST_RISING:
         return bool((steps > 0).all()) and not layout.titles
     return bool(more >= max(50 * fewer, 5))
