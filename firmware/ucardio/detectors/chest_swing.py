@@ -15,9 +15,10 @@ class Swing(Motion):
         farthest = 0
         for frame in range(PAGE, PAGE + BAND_FRAMES):
             for later in range(1, PAGE + BAND_FRAMES - frame):
-                square = 0
-                for at in range(frame, end, BAND_FRAMES):
+                square, at = 0, frame
+                while at < end:
                     apart = min(abs(bands[at + later] - bands[at]), LARGEST_AMPLITUDE)
                     square += apart * apart
+                    at += BAND_FRAMES
                 farthest = max(farthest, square)
         return isqrt(farthest)

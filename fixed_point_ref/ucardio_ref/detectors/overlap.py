@@ -58,10 +58,8 @@ def detect(
     times_ms, intervals = plausible(lead, shortest_ms, longest_ms)
 
     def result(kind: int, end: int) -> Event:
-        latest = intervals[max(end - keep_intervals, 0) : end]
-        latest = latest[latest[::-1].cumsum()[::-1] <= LONGEST_SPANS_MS[span]]
         time_ms = int(times_ms[end - 1]) if end else source.start_ms
-        count = _count(latest, window_n, cell_ms)._replace(counted_s=int(latest.sum()) // 1000)
+        count = count_latest(intervals[:end], keep_intervals, span, window_n, cell_ms)
         return Event(kind, time_ms, count)
 
     ends = range(report_intervals, len(intervals) + 1, report_intervals)
@@ -83,6 +81,15 @@ def cells(intervals: Ints, n: int, cell_ms: int) -> tuple[Ints, Ints, Ints]:
     columns = (sums - (n + 1) * intervals[:-n]) // (n * cell_ms)
     _, first, counts = np.unique(rows * 2**16 + columns, return_index=True, return_counts=True)
     return rows[first], columns[first], counts
+
+
+def count_latest(
+    intervals: Ints, keep_intervals: int, span: str, window_n: int, cell_ms: int
+) -> Count:
+    """Of as many of the last plausible intervals as the store and the span hold."""
+    latest = intervals[-keep_intervals:]
+    latest = latest[latest[::-1].cumsum()[::-1] <= LONGEST_SPANS_MS[span]]
+    return _count(latest, window_n, cell_ms)._replace(counted_s=int(latest.sum()) // 1000)
 
 
 def _count(intervals: Ints, n: int, cell_ms: int) -> Count:

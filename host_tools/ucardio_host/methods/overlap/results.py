@@ -29,7 +29,7 @@ def settings_of(findings: Findings) -> dict[str, Any]:
     return defaults("overlap") | dict(findings.detectors["overlap"])
 
 
-def _counts(event: Event) -> Result:
+def counts_of(event: Event) -> Result:
     count = Count(*event.values[: len(Count._fields)])
     v, u, w = count.isolated, count.overlapping, count.max_overlap
     return {
@@ -52,7 +52,7 @@ def describe(findings: Findings) -> Result:
     numbers = {time_ms: number for number, time_ms in enumerate(times_ms.tolist(), 1)}
 
     def described(event: Event) -> Result:
-        counts = _counts(event)
+        counts = counts_of(event)
         first = numbers.get(event.time_ms, 0) - counts["intervals"]
         if not counts["intervals"] or first < 0:  # none, or some from before the recording
             return {"start_s": None, "end_s": findings.seconds(event.time_ms), **counts}
