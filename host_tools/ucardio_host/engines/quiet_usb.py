@@ -11,6 +11,7 @@ from rp2040py.cli import main
 from rp2040py.usb.cdc import USBCDC
 
 _PACE_S = 25e-6
+_VBUS_SENSE = 24  # the pin on which a Pico senses the cable's power
 _construct = USBCDC.__init__
 
 
@@ -35,6 +36,7 @@ def _construct_quietly(cdc: Any, usb: Any) -> None:
             alarm.schedule(1000)
 
     usb.on_endpoint_read, cdc.send_serial_byte = on_read, on_byte
+    usb.rp2040.gpio[_VBUS_SENSE].set_input_value(True)
     _pace(usb.rp2040.clock)
 
 
