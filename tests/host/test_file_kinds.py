@@ -178,6 +178,28 @@ def test_a_word_among_the_numbers_is_a_gap(tmp_path):
     assert recording.warnings == ["1 line with no sample: read as a gap"]
 
 
+def test_a_damaged_first_row_is_no_title(tmp_path):
+    recording = read(
+        saved(tmp_path, ["when,ecg", "10:00:00.000,#DIV/0!", *TABLES["newest first"][:0:-1]])
+    )
+    assert recording.channels[0].name == "ecg"
+
+
+def test_days_that_are_read_in_parts_give_the_same_counts(tmp_path, monkeypatch):
+    np.where(TIMES % 7 < 1, -32768, VALUES).astype("<i2").tofile(tmp_path / "a.dat")
+    path = saved(tmp_path, ["a 1 250 6000", "a.dat 16 200/mV 16 0 0 0 0 ECG"], "a.hea")
+
+    def counts():
+        prepared = analysis.prepare(read(path, unit="2uV"))[1]
+        return prepared.per_count, [(s.samples.tolist(), s.lost) for s in prepared.source.stretches]
+
+    whole = counts()
+    monkeypatch.setattr("ucardio_host.signals.recording._HELD", 100)
+    monkeypatch.setattr("ucardio_host.readers.wfdb_record._FRAMES_A_READ", 875)
+    assert counts() == whole
+    assert len(whole[1]) == 5
+
+
 def test_a_clock_that_begins_again_is_a_short_gap(tmp_path):
     recording = read(saved(tmp_path, ["time,ecg", *ROWS, "time,ecg", *ROWS]))
     assert_holds(recording, np.hstack([VALUES, [np.nan] * 6, VALUES]))

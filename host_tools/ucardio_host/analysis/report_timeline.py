@@ -95,7 +95,8 @@ class Timeline:
         ]
         for name, runs in self._verdicts.items():
             if name not in spans and (present := [r for r in runs if r["verdict"] == "present"]):
-                lines.append(f"{name.capitalize()}: present for {lasting(_total_s(present))}")
+                total = lasting(_total_s(present))
+                lines.append(f"{name.capitalize()}: no alert, but judged present for {total}")
         return lines
 
     def coverage(self) -> str:
@@ -125,7 +126,7 @@ class Timeline:
             ]
             longest = sorted(quiet, key=lambda run: run["start_s"] - run["end_s"])[:_MOST_RUNS]
             found += [(f"{name} verdict", run) for run in longest]
-        found.sort(key=lambda pair: pair[1]["start_s"])
+        found.sort(key=lambda pair: ("raised_s" not in pair[1], pair[1]["start_s"]))
         drawn = _some_of_each([what for what, _ in found])
         return [self._episode(what, span, i in drawn) for i, (what, span) in enumerate(found)]
 

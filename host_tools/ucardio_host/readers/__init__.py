@@ -7,7 +7,7 @@ from pathlib import Path
 
 from ucardio_host.common.errors import UserError
 from ucardio_host.readers.options import Options, check_rate
-from ucardio_host.signals.recording import Channel, Recording
+from ucardio_host.signals.recording import Channel, Parts, Recording
 
 __all__ = ["Options", "read", "read_array", "read_mask"]
 
@@ -33,7 +33,8 @@ def read_array(values: object, options: Options = _AS_WRITTEN) -> Recording:
 def _finished(recording: Recording, options: Options, origin: str) -> Recording:
     if not recording.channels and not recording.device_input:
         raise UserError(
-            f"{origin} holds no signal: it needs a column of plain numbers, besides time"
+            f"{origin} holds no signal: it needs a column of plain numbers besides time, "
+            "with no units or brackets in its cells"
         )
     return replace(recording, channels=[_amended(c, options) for c in recording.channels])
 
@@ -86,9 +87,13 @@ def _amended(channel: Channel, options: Options) -> Channel:
     if not given[1]:
         return replace(amended, unit=given[2])
     size = float(given[1])
-    rows = channel.read_rows or channel.read
+    rows, parts = channel.read_rows or channel.read, channel.parts
     return replace(
-        amended, unit=given[2], read=lambda: size * channel.read(), read_rows=lambda: size * rows()
+        amended,
+        unit=given[2],
+        read=lambda: size * channel.read(),
+        read_rows=lambda: size * rows(),
+        parts=parts and Parts(parts.length, lambda: (size * part for part in parts.each())),
     )
 
 

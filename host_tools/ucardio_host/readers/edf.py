@@ -3,6 +3,7 @@
 import re
 import shutil
 import warnings
+from collections.abc import Iterator
 from datetime import datetime
 from functools import partial
 from pathlib import Path
@@ -14,7 +15,7 @@ from ucardio_host.common.errors import UserError
 from ucardio_host.readers import moments, starts_with
 from ucardio_host.readers.options import check_length
 from ucardio_host.readers.scratch import Scratch
-from ucardio_host.signals.recording import Channel, Floats, Recording
+from ucardio_host.signals.recording import Channel, Floats, Parts, Recording
 
 _BDF = b"\xffBIOSEMI"
 _SECONDS_A_READ = 3600
@@ -90,6 +91,7 @@ def _read(path: Path) -> Recording:
                     _spelt(signal.physical_dimension) or None,
                     signal.sampling_frequency,
                     partial(_samples, file, signal, starts_s),
+                    parts=_parts(file, signal) if starts_s is None else None,
                 )
                 for i, signal in enumerate(file.signals)
             ]
@@ -114,15 +116,23 @@ def _record_starts_s(file: Any) -> Floats:
     return relative
 
 
+def _parts(file: Any, signal: Any) -> Parts:
+    records, record_s = file.num_data_records, file.data_record_duration
+    length = signal.samples_per_data_record * records
+
+    def each() -> Iterator[Floats]:
+        check_length(length)
+        records_a_read = max(1, int(_SECONDS_A_READ / record_s))
+        for first in range(0, records, records_a_read):
+            span_s = first * record_s, min(first + records_a_read, records) * record_s
+            yield signal.get_data_slice(*span_s).astype(np.float32)
+
+    return Parts(length, each)
+
+
 def _samples(file: Any, signal: Any, starts_s: Floats | None) -> Floats:
     per_record = signal.samples_per_data_record
-    check_length(per_record * file.num_data_records)
-    values = np.empty(per_record * file.num_data_records, np.float32)
-    records_a_read = max(1, int(_SECONDS_A_READ / file.data_record_duration))
-    for first in range(0, file.num_data_records, records_a_read):
-        end = min(first + records_a_read, file.num_data_records)
-        span_s = first * file.data_record_duration, end * file.data_record_duration
-        values[first * per_record : end * per_record] = signal.get_data_slice(*span_s)
+    values = _parts(file, signal).joined()
     if starts_s is None:
         return values
     firsts = np.rint(starts_s * signal.sampling_frequency).astype(np.int64)

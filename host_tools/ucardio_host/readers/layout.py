@@ -90,6 +90,7 @@ def sniff(lines: list[str], decimal: str | None) -> Layout:
 def cell_kind(cell: str) -> Kind:
     if cell.lower() in MISSING:
         return Kind.EMPTY
+    cell = re.sub(r"(?<=\d) (?=\d{3}(?!\d))", "", cell)  # between thousands
     if _NUMBER.fullmatch(cell) and not re.fullmatch(r"\d\d?\.\d\d?\.\d{4}", cell):
         return Kind.NUMBER
     return Kind.DATE if _DATE.fullmatch(cell) else Kind.TEXT
@@ -189,11 +190,12 @@ def _titles(preamble: list[str], separator: str | None, kinds: list[Kind]) -> li
     for candidates in (plain, commented):
         rows = [_title_cells(line, separator) for line in candidates]
         rows = [(row + [""] * len(kinds))[: len(kinds)] for row in rows if len(row) >= needed]
-        while len(rows) > 1 and Kind.NUMBER in map(cell_kind, rows[-1]) and _are_names(rows[-2]):
-            rows.pop()  # a damaged first row
+        while rows and _is_damaged_data(rows):
+            rows.pop()
         if len(rows) > 1 and _are_units(rows[-1]):
             units = [cell.strip("()[]") for cell in rows[-1]]
-            return [f"{a} ({b})" if b else a for a, b in zip(rows[-2], units, strict=True)]
+            pairs = zip(rows[-2], units, strict=True)
+            return [a if not b or a.endswith((")", "]")) else f"{a} ({b})" for a, b in pairs]
         if rows:
             return rows[-1]
     return None
@@ -208,8 +210,11 @@ def _are_units(cells: list[str]) -> bool:
     return 2 * len(others) < sum(map(bool, cells)) and not any(map(has_title_words, others))
 
 
-def _are_names(cells: list[str]) -> bool:
-    return any(re.match(r"time|t\b|sec", cell, re.I) for cell in cells)
+def _is_damaged_data(rows: list[list[str]]) -> bool:
+    """Whether the last of the rows above the data is its first, with a word for a number."""
+    found = set(map(cell_kind, rows[-1]))
+    below_titles = len(rows) > 1 and any(map(has_title_words, rows[-2]))
+    return found == {Kind.EMPTY} or (below_titles and bool(found & {Kind.NUMBER, Kind.DATE}))
 
 
 def _title_cells(line: str, separator: str | None) -> list[str]:

@@ -1,6 +1,5 @@
 """Which lines of a table are data. Others are left out at its ends, and are a gap within it."""
 
-import re
 from collections.abc import Iterator
 from enum import Enum, auto
 from functools import lru_cache, partial
@@ -86,7 +85,7 @@ def _judge(layout: Layout, fewest_cells: int, titles: set[str], shape: str) -> _
     if shape.count('"') % 2:
         return _Line.OTHER
     cells = split(shape, layout.separator)
-    found = [cell_kind(re.sub(r"(?<=0) (?=000)", "", cell)) for cell in cells]
+    found = [cell_kind(cell) for cell in cells]
     typed = [(want, got) for want, got in zip(layout.kinds, found, strict=False) if want in _TYPED]
     begins_well = not typed or typed[0][1] in (typed[0][0], Kind.EMPTY)
     if not begins_well:

@@ -3,19 +3,18 @@
 import os
 import re
 import shutil
+from collections.abc import Iterator
 from dataclasses import replace
 from datetime import datetime
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from ucardio_host.common.errors import UserError
 from ucardio_host.readers import moments, text
 from ucardio_host.readers.options import check_length
 from ucardio_host.readers.scratch import Scratch
-from ucardio_host.signals.recording import Channel, Floats, Recording
+from ucardio_host.signals.recording import Channel, Floats, Parts, Recording
 
 _FRAMES_A_READ = 1_000_000  # wfdb's temporaries are many times the size of what it returns
 _STANDARD_START = re.compile(r"(((\d\d?:)?[0-5]?\d:)?[0-5]?\d(\.\d{1,6})?( (\d\d?/\d\d?/\d{4}))?)?")
@@ -99,33 +98,31 @@ def _read(header: Path) -> Recording:
             f"{header} is damaged, or lists no signals ({error}): restore it"
         ) from error
 
-    def samples(index: int, per_frame: int) -> Floats:
+    def each(index: int, per_frame: int) -> Iterator[Floats]:
         check_length((fields.sig_len or 0) * per_frame)
         if fields is layout:
             _check_whole(header, fields, fields.file_name[index])
+        starts = range(0, fields.sig_len, _FRAMES_A_READ) if in_parts(index) else [0]
+        for start, end in zip(starts, [*starts[1:], None], strict=True):
+            try:
+                part = wfdb.rdrecord(
+                    record, start, end, [index], smooth_frames=False, return_res=32
+                )
+            except Exception as error:
+                raise UserError(
+                    f"the samples of {header} are damaged ({error}): restore them"
+                ) from error
+            yield part.e_p_signal[0]
 
-        def part(start: int, end: int | None) -> Floats:
-            found = wfdb.rdrecord(record, start, end, [index], smooth_frames=False, return_res=32)
-            values: Floats = found.e_p_signal[0]
-            return values
+    def in_parts(index: int) -> bool:
+        return bool(fields.sig_len) and layout.fmt[index] != "8"  # format 8 holds differences
 
-        try:
-            if not fields.sig_len or layout.fmt[index] == "8":  # format 8 holds differences
-                return part(0, None)
-            values = np.empty(fields.sig_len * per_frame, np.float32)
-            for start in range(0, fields.sig_len, _FRAMES_A_READ):
-                end = min(start + _FRAMES_A_READ, fields.sig_len)
-                values[start * per_frame : end * per_frame] = part(start, end)
-        except Exception as error:
-            raise UserError(
-                f"the samples of {header} are damaged ({error}): restore them"
-            ) from error
-        return values
+    def channel(index: int, name: str | None, unit: str | None, per_frame: int) -> Channel:
+        parts = Parts((fields.sig_len or 0) * per_frame, partial(each, index, per_frame))
+        whole = Channel(name or str(index), unit, fields.fs * per_frame, lambda: next(parts.each()))
+        return replace(whole, read=parts.joined, parts=parts) if in_parts(index) else whole
 
-    channels = [
-        Channel(name or str(i), unit, fields.fs * per_frame, partial(samples, i, per_frame))
-        for i, (name, unit, per_frame) in enumerate(described)
-    ]
+    channels = [channel(i, *about) for i, about in enumerate(described)]
     return Recording(header.stem, channels)
 
 

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from ucardio_host.common.errors import UserError
 from ucardio_host.signals import Signal, named, only
-from ucardio_host.signals.recording import Channel, Floats, Input, digitise, rate_of
+from ucardio_host.signals.recording import Channel, Floats, Input, Parts, digitise, rate_of
 
 _LEAD = r"(ecg|ekg)\w*|lead|ml?i{1,3}|i{1,3}|av[rlf]|v[1-6]|mcl[1-6]|c[ms][1-6]"
 _MILLIVOLTS = {"v": 1e3, "mv": 1.0, "uv": 1e-3, "µv": 1e-3, "μv": 1e-3, "nv": 1e-6}
@@ -13,12 +13,14 @@ _ABOUT_A_LEAD = r"status|quality|flags?|markers?|off|contact|hr|rate|rr|ibi|bpm|
 _FINEST_MV = 0.0005
 
 
-def ecg_input(values: Floats, rate_hz: float, unit: str | None = "mV") -> Input:
+def ecg_input(values: Floats | Parts, rate_hz: float, unit: str | None = "mV") -> Input:
     """In any unit but volts, beats are found all the same, but amplitudes are unknown."""
     if not 100 <= rate_hz <= 32_000:
         raise UserError(f"an ECG needs 100 to 32000 Hz, not {rate_hz:g}: check --rate and --signal")
-    if (millivolts := _MILLIVOLTS.get((unit or "").lower().removesuffix("s"))) is None:
-        return digitise(values, rate_hz)
+    spelt = (unit or "").lower().replace(" ", "").rstrip(".").removesuffix("s")
+    if (millivolts := _MILLIVOLTS.get(spelt)) is None:
+        said = f"the unit {unit} is no voltage, so amplitudes are unknown: --unit gives one"
+        return replace(digitise(values, rate_hz), extras={"warnings": [said]} if unit else {})
     prepared = digitise(values, rate_hz, "mV", _FINEST_MV / millivolts)
     return replace(prepared, per_count=prepared.per_count * millivolts)
 
@@ -32,7 +34,7 @@ def _recognise(channels: list[Channel]) -> list[Channel]:
 def _prepare(channels: list[Channel]) -> Input:
     lead = only(channels, "ecg")
     rate_hz = rate_of(channels)
-    return ecg_input(lead.read(), rate_hz, lead.unit)
+    return ecg_input(lead.read_long(), rate_hz, lead.unit)
 
 
 SIGNAL = Signal("ecg", "ecg", _recognise, _prepare)

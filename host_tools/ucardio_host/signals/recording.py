@@ -1,9 +1,12 @@
 """A recording as a file gives it, and as the firmware takes it."""
 
 import math
-from collections.abc import Callable, Sequence
+import mmap
+import tempfile
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
+from itertools import chain, islice
 from typing import Any
 
 import numpy as np
@@ -20,6 +23,8 @@ LONGEST_S = 6 * 86_400  # that event times can span, as they wrap after 6.2 days
 LONGEST_RECORDING_S = 62 * 86_400
 _FULL_SCALE = 16_000  # leaves the tallest beats room in int16
 _SURVEYED = 2_000_000
+_IN_CACHE = 1 << 16
+_HELD = 50_000_000  # samples: more are read in parts, and their counts are kept on disk
 
 
 @dataclass(frozen=True)
@@ -32,6 +37,23 @@ class Stamps:
 
 
 @dataclass(frozen=True)
+class Parts:
+    """Samples that can be read a part at a time, as often as is needed."""
+
+    length: int
+    each: Callable[[], Iterator[Floats]]
+
+    def joined(self) -> Floats:
+        parts = self.each()
+        first = [*islice(parts, 1)]  # its reader checks the length before room is taken for it
+        values = np.empty(self.length, np.float32)
+        filled = 0
+        for part in chain(first, parts):
+            values[filled : (filled := filled + len(part))] = part
+        return values
+
+
+@dataclass(frozen=True)
 class Channel:
     """Evenly spaced samples, NaN where they are missing. They are read only if they are used."""
 
@@ -41,6 +63,11 @@ class Channel:
     read: Callable[[], Floats]
     read_rows: Callable[[], Floats] | None = None  # as listed, if `read` evens out their times
     read_stamps: Callable[[], Stamps | None] | None = None  # of those rows
+    parts: Parts | None = None  # what `read` gives, if the format allows
+
+    def read_long(self) -> Floats | Parts:
+        """For `digitise`, so that days of samples are never in memory together."""
+        return self.parts if self.parts is not None and self.parts.length > _HELD else self.read()
 
 
 @dataclass(frozen=True)
@@ -100,31 +127,76 @@ def rate_of(channels: Sequence[Channel]) -> float:
     return rate_hz
 
 
-def digitise(values: Floats, rate_hz: float, unit: str | None = None, finest: float = 0.0) -> Input:
+def digitise(
+    values: Floats | Parts, rate_hz: float, unit: str | None = None, finest: float = 0.0
+) -> Input:
     """Centre samples shaped (n,) or (n, channels), and scale them all alike to int16.
 
     A count is never less than `finest`, so that the noise of a flat line is not blown up.
     """
-    if len(values) > LONGEST_RECORDING_S * rate_hz:
+    length = values.length if isinstance(values, Parts) else len(values)
+    if length > LONGEST_RECORDING_S * rate_hz:
         raise UserError(
             f"the recording is over {LONGEST_RECORDING_S // 86_400} days long: split it"
         )
-    if not len(values):
+    if not length:
         raise UserError("the recording holds no samples: check that it was saved whole")
+    if isinstance(values, Parts):
+        return _digitise_parts(values, rate_hz, unit, finest)
     present = np.asarray(np.isfinite(values).reshape(len(values), -1).all(axis=1))
     counts = np.zeros(values.shape, np.int16)
     per_count = finest or 1.0
     if present.any():
         stride = len(values) // _SURVEYED + 1
         survey = values[::stride][present[::stride]] if present[::stride].any() else values[present]
-        centre = np.median(survey, axis=0)
-        per_count = _count_size(float(np.quantile(abs(survey - centre), 0.999)), finest)
-        for start in range(0, len(values), _SURVEYED):  # in parts, to bound the temporaries
-            part = slice(start, start + _SURVEYED)
-            with np.errstate(over="ignore"):
-                scaled = np.nan_to_num((values[part] - centre) / per_count)
-            counts[part] = np.rint(scaled.clip(-32767, 32767))
+        centre, per_count = _scale(survey, finest)
+        for start in range(0, len(values), _IN_CACHE):  # in parts, to bound the temporaries
+            part = slice(start, start + _IN_CACHE)
+            counts[part] = _counts(values[part], centre, per_count)
     return Input.of(Source(round(1000 * rate_hz), split_at_gaps(counts, present)), unit, per_count)
+
+
+def _scale(survey: Floats, finest: float) -> tuple[Floats, float]:
+    centre = np.median(survey, axis=0)
+    return centre, _count_size(float(np.quantile(abs(survey - centre), 0.999)), finest)
+
+
+def _counts(values: Floats, centre: Floats, per_count: float) -> NDArray[np.int16]:
+    with np.errstate(over="ignore"):
+        scaled = (values - centre) / per_count
+    scaled[np.isnan(scaled)] = 0
+    return np.rint(scaled.clip(-32767, 32767)).astype(np.int16)
+
+
+def _digitise_parts(values: Parts, rate_hz: float, unit: str | None, finest: float) -> Input:
+    """The same in two passes, with the counts mapped from a temporary file."""
+    stride = values.length // _SURVEYED + 1
+    surveyed, edges = [], [0]
+    at, was_present = 0, True
+    for part in values.each():
+        surveyed.append(part[-at % stride :: stride].copy())
+        present = np.isfinite(part)
+        edges += (at + np.flatnonzero(np.diff(present, prepend=was_present))).tolist()
+        at, was_present = at + len(part), bool(present[-1])
+    survey = np.concatenate(surveyed)
+    survey = survey[np.isfinite(survey)]
+    centre, per_count = _scale(survey if len(survey) else np.zeros(1), finest)
+    with tempfile.TemporaryFile() as file:
+        for part in values.each():
+            file.write(_counts(part, centre, per_count).data)
+        file.flush()
+        counts = np.frombuffer(mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ), np.int16)
+    stretches = _stretches(counts, [*edges, at])
+    return Input.of(Source(round(1000 * rate_hz), stretches), unit, per_count)
+
+
+def let_go(samples: NDArray[np.int16]) -> None:
+    """Give back the memory of counts that are on disk. They are read again if they are used."""
+    owner: Any = samples
+    while isinstance(owner, np.ndarray | memoryview):
+        owner = owner.obj if isinstance(owner, memoryview) else owner.base
+    if isinstance(owner, mmap.mmap) and hasattr(mmap, "MADV_DONTNEED"):
+        owner.madvise(mmap.MADV_DONTNEED)
 
 
 def split_at_gaps(counts: NDArray[np.int16], present: NDArray[np.bool_]) -> list[Stretch]:
@@ -132,7 +204,12 @@ def split_at_gaps(counts: NDArray[np.int16], present: NDArray[np.bool_]) -> list
     edges = [0, *changes.tolist(), len(present)]
     if not present[0]:
         edges.insert(0, 0)
-    edges.append(len(present))
+    return _stretches(counts, edges)
+
+
+def _stretches(counts: NDArray[np.int16], edges: list[int]) -> list[Stretch]:
+    """`edges` are where samples begin and cease in turn, and then the end."""
+    edges = [*edges, len(counts)]
     return [
         Stretch(counts[start:end], resume - end, Reason.MISSING if resume > end else None)
         for start, end, resume in zip(edges[::2], edges[1::2], edges[2::2], strict=False)
