@@ -11,16 +11,39 @@ if TYPE_CHECKING:
     from typing import Any
 
 _DMA_FRAMES = 16
+_FIRST_DATE = (2021, 1, 1, 4, 0, 0, 0, 0)
 
 world: World
 _board: "dict[str, Any]"
 _parts: "dict[str, Any]"
 _selected: "list[Any]" = []
+fittings: "dict[str, Any]" = {}
 
 
 def wire(new_world: World, board: "dict[str, Any]", parts: "dict[str, Any]") -> None:
     global world, _board, _parts
     world, _board, _parts = new_world, board, parts
+
+
+def power_on() -> None:
+    """After a cut, the clock and every part have forgotten all."""
+    RTC.date = _FIRST_DATE
+    _selected.clear()
+    for part in _parts.values():
+        part.rate_hz = 0.0
+        part.power_on()
+
+
+def unique_id() -> bytes:
+    return b"simulate"
+
+
+def lightsleep(duration_ms: int) -> None:
+    world.lightsleep(duration_ms)
+
+
+def _fitted(key: str, value: object) -> "list[Any]":
+    return [model for name, model in fittings.items() if _board["fittings"][name].get(key) == value]
 
 
 def _wired(key: str, value: object) -> "list[str]":
@@ -45,6 +68,16 @@ def top_half(slots: bytes, index: int) -> int:
     return ((slots[4 * index] << 8 | slots[4 * index + 1]) ^ 0x8000) - 0x8000
 
 
+class RTC:
+    """It only holds what it was told, as the firmware reads it just once, at its start."""
+
+    date: "Any" = _FIRST_DATE
+
+    def datetime(self, date: "Any" = None) -> "Any":
+        RTC.date = tuple(date or RTC.date)
+        return RTC.date
+
+
 class Pin:
     IN, OUT, PULL_UP, PULL_DOWN, IRQ_FALLING = 0, 1, 1, 2, 4
 
@@ -52,12 +85,20 @@ class Pin:
         self.name = name
         self._selects = [_parts[part] for part in _wired("cs", name)]
         self._interrupt: Interrupt | None = None
+        self._fitted = (_fitted("pin", name) + [None])[0]
 
     def init(self, mode: int, pull: int) -> None:
         pass
 
+    def __call__(self, level: "int | None" = None) -> "Any":
+        if self._selects:
+            return self._select(level)
+        if not self._fitted:
+            return 0
+        return self._fitted.read() if level is None else self._fitted.drive(level)
+
     @outside
-    def __call__(self, level: int) -> None:
+    def _select(self, level: int) -> None:
         for part in self._selects:
             if level and part in _selected:
                 _selected.remove(part)
@@ -77,7 +118,9 @@ class Pin:
 
 
 class SPI:
-    def __init__(self, number: int, baudrate: int, polarity: int, phase: int, **pins: Pin) -> None:
+    def __init__(
+        self, number: int, baudrate: int = 1_000_000, polarity: int = 0, phase: int = 0, **pins: Pin
+    ) -> None:
         self._parts = [_parts[name] for name in _on_bus("spi", number, pins)]
         self._speed_hz = baudrate
         self._mode = 2 * polarity + phase
@@ -97,11 +140,12 @@ class SPI:
         buffer[:] = self._exchange(bytes(data))
 
     def _exchange(self, data: bytes) -> bytes:
-        listeners = [part for part in self._parts if part in _selected]
-        expect(len(listeners) < 2, "two parts are selected at once")
-        reply = bytes(len(data))
-        if listeners:
-            reply = listeners[0].exchange(data, self._mode, self._speed_hz)
+        reply = b""
+        for part in _selected:
+            if part in self._parts:
+                expect(not reply, "two parts are selected at once")
+                reply = part.exchange(data, self._mode, self._speed_hz)
+        reply = reply or bytes(len(data))
         world.spend(8 * len(data) / self._speed_hz)
         return reply
 
@@ -111,6 +155,10 @@ class I2C:
         names = _on_bus("i2c", number, pins)
         self._parts = {_board["parts"][name]["address"]: _parts[name] for name in names}
         self._speed_hz = freq
+        if "display" in fittings:
+            wiring = _board["fittings"]["display"]
+            if _board["buses"][wiring["bus"]]["id"] == number:
+                self._parts[wiring["address"]] = fittings["display"]
 
     @outside
     def writeto(self, address: int, data: bytes) -> None:

@@ -6,14 +6,15 @@ What it sends over USB goes to usb.bin. Patient time is zero when the monitor's 
 import sys
 
 from boards.sim import machine, rp2
+from boards.sim.fittings import make_fittings
 from boards.sim.scenario import make_parts, read_json
-from boards.sim.world import World
+from boards.sim.world import ResetError, World
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-_WARM_UP_S = 2.0
+WARM_UP_S = 2.0
 _READY = ((),)
 _NEW_RUN = 0x12
 
@@ -21,8 +22,8 @@ _NEW_RUN = 0x12
 class _Port:
     """The USB serial port, standing in for `sys`, its `stdin` and `stdout`, and their buffers."""
 
-    def __init__(self, world: World, deaf: "Any", new_runs_s: "list[float]") -> None:
-        self.file: Any = open("usb.bin", "wb")
+    def __init__(self, world: World, deaf: "Any", new_runs_s: "list[float]", path: str) -> None:
+        self.file: Any = open(path, "wb")
         self.write = self.file.write
         self.stdout = self.buffer = self
         self.stdin = _Keys(world, new_runs_s)
@@ -72,24 +73,40 @@ class _Select:
 def main() -> None:
     try:
         _run()
-    except Exception as error:
+    except (Exception, ResetError) as error:
         sys.print_exception(error)
+
+
+def build(scenario: "Any", board: "Any") -> World:
+    """The world, with a `machine` in it that the firmware will import."""
+    world = World(-WARM_UP_S, scenario["duration_s"], scenario["first_tick_ms"], scenario["stalls"])
+    machine.wire(world, board, make_parts(".", world.now_s))
+    machine.fittings.update(make_fittings(world, board, scenario))
+    stand_ins: Any = {"machine": machine, "rp2": rp2, "time": world, "select": _Select}
+    sys.modules.update(stand_ins)
+    return world
+
+
+def plug_in(world: World, scenario: "Any", folder: str = ".") -> _Port:
+    from ucardio.link import usb
+
+    path = folder + "/usb.bin" if scenario["plugged"] else "/dev/null"
+    port = _Port(world, scenario["deaf"], scenario["new_runs_s"], path)
+    setattr(usb, "sys", port)  # noqa: B010
+    return port
+
+
+def forget_firmware() -> None:
+    for name in list(sys.modules):
+        if name.split(".")[0] == "ucardio":
+            del sys.modules[name]
 
 
 def _run() -> None:
     scenario = read_json("scenario.json")
-    world = World(
-        -_WARM_UP_S, scenario["duration_s"], scenario["first_tick_ms"], scenario["stalls"]
-    )
-    machine.wire(world, read_json("board.json"), make_parts(".", world.now_s))
-    stand_ins: Any = {"machine": machine, "rp2": rp2, "time": world, "select": _Select}
-    sys.modules.update(stand_ins)
-
-    from ucardio.link import usb
+    port = plug_in(build(scenario, read_json("board.json")), scenario)
     from ucardio.start import start
 
-    port = _Port(world, scenario["deaf"], scenario["new_runs_s"])
-    setattr(usb, "sys", port)  # noqa: B010
     try:
         start()
     except KeyboardInterrupt:

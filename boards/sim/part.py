@@ -9,7 +9,6 @@ if TYPE_CHECKING:
     Spans = Sequence[Sequence[float]]
 
 _PAGE = 128  # frames that are converted at a time
-_MOST_KEPT = 60_000  # frames
 _SLEW_S = 0.03  # for a loose electrode to drift to the rail
 _RECOVERY_S = 0.03
 
@@ -54,6 +53,7 @@ class Part:
     """
 
     frame_bytes = 0
+    long_wear = False  # for speed, each repeat of the patient begins on the nearest conversion
 
     def __init__(
         self, now_s: "Callable[[], float]", waveform: Waveform, clock_ppm: float = 0,
@@ -63,9 +63,11 @@ class Part:
         self.waveform = waveform
         self.clock_ppm = clock_ppm
         self.faults = faults or {}
+        self._loose = self.faults.get("lead_off", ())  # that `sensed` heeds
         self.rate_hz = 0.0  # 0 while it does not convert
         self.oldest = 0
         self._unplugged = 0  # times
+        self._calm_until_s = -math.inf  # no fault is under way before then
         self.power_on()
 
     def power_on(self) -> None:
@@ -76,16 +78,16 @@ class Part:
         raise NotImplementedError
 
     def suffers(self, fault: str, for_s: float = 0) -> bool:
-        if fault not in self.faults:
+        if fault not in self.faults or (now_s := self.now_s()) < self._calm_until_s:
             return False
-        now_s = self.now_s()
         return any(start + for_s <= now_s < end for start, end in self.faults[fault])
 
     def answers(self) -> bool:
         """Whether it is on the bus. One that was unplugged has forgotten everything."""
-        if not self.faults:
+        if not self.faults or (now_s := self.now_s()) < self._calm_until_s:
             return True
-        now_s = self.now_s()
+        coming = [span[0] for spans in self.faults.values() for span in spans if span[1] > now_s]
+        self._calm_until_s = min([math.inf] + coming)
         unplugged = sum(start <= now_s for start, _ in self.faults.get("unplugged", ()))
         if unplugged != self._unplugged:
             self._unplugged = unplugged
@@ -96,7 +98,7 @@ class Part:
     def sensed(self, time_s: float, rail: float) -> float:
         """The patient, or `rail` while contact is lost, with a slope on the way there and back."""
         value = self.waveform.at(time_s)
-        for start, end in self.faults.get("lead_off", ()):
+        for start, end in self._loose:
             if start <= time_s < end:
                 value += (rail - value) * min(1, (time_s - start) / _SLEW_S)
             elif end <= time_s < end + 20 * _RECOVERY_S:
@@ -109,8 +111,9 @@ class Part:
         self.rate_hz = nominal_hz * (1 + self.clock_ppm / 1e6)
         frames = duration_s * self.rate_hz
         # Conversions are kept, and used again if they repeat with the patient.
-        repeats = abs(frames - round(frames)) < 1e-6 and "lead_off" not in self.faults
-        self._period = round(frames) if repeats and frames < _MOST_KEPT else 0
+        exact = abs(frames - round(frames)) < 1e-6
+        self._period = round(frames) if exact else frames if self.long_wear else 0
+        self._page_first, self._page = 0, b""
         self._pages: dict[int, bytes] = {}
         self._delay_s = delay_s
         self.oldest = self.made()
@@ -120,20 +123,41 @@ class Part:
         return math.floor(self.now_s() * self.rate_hz) + 1 if self.rate_hz else self.oldest
 
     def frames(self, first: int, count: int) -> bytes:
-        data = b""
-        while count:
-            index = first % self._period if self._period else first
-            number, at = divmod(index, _PAGE)
-            if number not in self._pages:
-                if not self._period:
-                    self._pages.clear()
-                times = [(number * _PAGE + i) / self.rate_hz - self._delay_s for i in range(_PAGE)]
-                self._pages[number] = b"".join([self.encode(time_s) for time_s in times])
-            part = min(count, _PAGE - at)
-            data += self._pages[number][at * self.frame_bytes : (at + part) * self.frame_bytes]
-            first += part
-            count -= part
+        data, size = b"", self.frame_bytes
+        start, length = size * (first - self._page_first), size * count
+        while len(data) < length:
+            if not 0 <= start < len(self._page):
+                self._turn_to(first + len(data) // size)
+                start = size * (first - self._page_first) + len(data)
+            more = self._page[start : start + length - len(data)]
+            data += more
+            start += len(more)
         return data
+
+    def _turn_to(self, frame: int) -> None:
+        """Make `_page` the conversions around this one."""
+        began, count = 0, _PAGE
+        if period := self._period:
+            repeat = math.floor((frame + 0.25) / period)
+            began = math.ceil(repeat * period - 0.25)
+        number = (frame - began) // _PAGE
+        first = self._page_first = began + number * _PAGE
+        if period:
+            count = min(count, math.ceil((repeat + 1) * period - 0.25) - first)
+        from_s = first / self.rate_hz - self._delay_s
+        to_s = from_s + _PAGE / self.rate_hz
+        loose = self.faults.get("lead_off", ())
+        self._loose = [s for s in loose if s[0] <= to_s and from_s < s[1] + 20 * _RECOVERY_S]
+        if self._loose or not period:
+            self._page = self._converted(first)
+            return
+        if number not in self._pages:
+            self._pages[number] = self._converted(number * _PAGE)
+        self._page = self._pages[number][: count * self.frame_bytes]
+
+    def _converted(self, first: int) -> bytes:
+        times = [(first + i) / self.rate_hz - self._delay_s for i in range(_PAGE)]
+        return b"".join([self.encode(time_s) for time_s in times])
 
     def pop(self, count: int) -> bytes:
         self.oldest += count

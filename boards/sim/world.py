@@ -36,6 +36,10 @@ def outside(function: "Any") -> "Any":
     return call
 
 
+class ResetError(BaseException):
+    """The board has lost its power, or its watchdog has bitten. No firmware can catch that."""
+
+
 class Interrupt:
     """`next_s` tells when it next fires, or None."""
 
@@ -71,6 +75,21 @@ class World:
         self._first_tick_us = 1000 * first_tick_ms
         self._stalls = sorted(stalls)  # type: ignore[type-var]
         self._interrupted = False
+        self.asleep_s = 0.0
+        self._ticks_ms = first_tick_ms
+        self._agenda: list[tuple[float, Callable[[], object]]] = []
+
+    def at(self, time_s: float, action: "Callable[[], object]") -> None:
+        """It is done in the first sleep that reaches this time."""
+        self._agenda.append((time_s, action))
+        self._agenda.sort(key=lambda entry: entry[0])
+
+    def skip_to(self, time_s: float) -> None:
+        """The board is off until then, and its ticks start afresh."""
+        self.time_s = self._start_s = max(self.time_s, min(time_s, self._end_s))
+        self._first_tick_us = self._ticks_ms = 0
+        self.watchdog_due_s = None
+        self.interrupts.clear()
 
     def now_s(self) -> float:
         return self.time_s
@@ -79,18 +98,34 @@ class World:
         end_s = self.time_s + duration_s
         if self.interrupts and not self._interrupted:
             self._interrupt_until(end_s)
-        self.time_s = max(self.time_s, end_s)
+        if end_s > self.time_s:
+            self.time_s = end_s
+        self._tick()
+
+    @outside
+    def lightsleep(self, duration_ms: int) -> None:
+        if self.interrupts:
+            raise RuntimeError("light sleep would stop the interrupts that a driver needs")
+        self.asleep_s += duration_ms / 1000
+        self._sleep(duration_ms)
 
     @outside
     def sleep_ms(self, duration_ms: int) -> None:
+        self._sleep(duration_ms)
+
+    def _sleep(self, duration_ms: int) -> None:
         end_s = self.time_s + duration_ms / 1000
+        while self._agenda and self._agenda[0][0] <= end_s:
+            time_s, action = self._agenda.pop(0)
+            self.spend(max(0, time_s - self.time_s))
+            action()
         while self._stalls and self._stalls[0][0] <= end_s:
             start_s, resume_s = self._stalls.pop(0)
             self.spend(start_s - self.time_s)
             self.time_s = max(self.time_s, resume_s)
         self.spend(max(0, end_s - self.time_s))
         if self.watchdog_due_s is not None and self.time_s > self.watchdog_due_s:
-            raise RuntimeError("the watchdog reset the board")
+            raise ResetError("the watchdog reset the board")
         if self.time_s >= self._end_s:
             raise KeyboardInterrupt
 
@@ -98,9 +133,12 @@ class World:
     def sleep_us(self, duration_us: int) -> None:
         self.spend(duration_us / 1e6)
 
-    @outside
     def ticks_ms(self) -> int:
-        return (
+        return self._ticks_ms
+
+    def _tick(self) -> None:
+        """Worked out as time passes, so that reading it need not lift the heap lock."""
+        self._ticks_ms = (
             self._first_tick_us + int((self.time_s - self._start_s) * 1e6)
         ) // 1000 & _TICKS_MASK
 
@@ -126,5 +164,6 @@ class World:
             if first is None:
                 break
             self.time_s = max(self.time_s, first_s)
+            self._tick()
             first.fire()
         self._interrupted = False

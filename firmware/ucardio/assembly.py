@@ -2,13 +2,14 @@
 
 import gc
 import json
+import os
 import sys
 
 import machine
 import micropython
 
 from ucardio.drivers.base import Driver
-from ucardio.events import KIND, UNREADABLE
+from ucardio.events import AMPLITUDE, BEAT, INTERVAL_MS, KIND, MOVEMENT, REASON, UNREADABLE
 from ucardio.link.hub import Link
 from ucardio.monitor import Monitor
 from ucardio.pipeline import Pipeline, make_detector
@@ -18,17 +19,27 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
+    from ucardio.diary import Diary
     from ucardio.link.frames import Outlet
     from ucardio.settings import Table
 
 
-def from_files(shared: "list[str]") -> Monitor:
+def from_files(shared: "list[str]", diary: "Diary | None" = None) -> Monitor:
     """Raises ValueError, with the remedy, if the files in the current folder will not do."""
     if hasattr(micropython, "alloc_emergency_exception_buf"):
         micropython.alloc_emergency_exception_buf(128)  # for a traceback under the heap lock
+    _warn_of_hidden_modules()
     board = _read("board.json")
     try:
-        return _assemble(board, _checked(_read("settings.json"), board), shared)
+        return _explained(board, shared, diary)
+    except ValueError:
+        _show_refusal(board)
+        raise
+
+
+def _explained(board: "Table", shared: "list[str]", diary: "Diary | None") -> Monitor:
+    try:
+        return _assemble(board, _checked(_read("settings.json"), board), shared, diary)
     except ImportError as error:
         raise ValueError(f"{error}, which these settings need: run `ucardio flash` again")
     except TypeError as error:
@@ -37,35 +48,65 @@ def from_files(shared: "list[str]") -> Monitor:
         raise ValueError("these settings need more memory than the board has: drop a detector")
 
 
+def _warn_of_hidden_modules() -> None:
+    """MicroPython prefers a .py, such as mip installs, to the .mpy beside it."""
+    if (path := globals().get("__file__", "")).endswith(".py"):
+        try:
+            os.stat(path[:-2] + "mpy")
+        except OSError:
+            return
+        print("ucardio: sources from mip hide the compiled modules: run `ucardio flash` again")
+
+
+def _show_refusal(board: "Table") -> None:
+    if wiring := board.get("fittings", {}).get("led"):
+        try:
+            from ucardio.panel.led import Led
+
+            Led(wiring).show_fault_unattended()
+        except Exception:  # the message matters more
+            return
+
+
 def _checked(given: "Any", board: "Table") -> "Table":
     """With each sensor's `chain` and driver's `options`, so that the validator can go at once."""
-    from ucardio.settings import CHAINS, PARTS, validate
+    from ucardio.settings import CHAINS, PARTS, i2s_bars_flash, on_card, validate
 
     settings = validate(given, board)
     for part, sensor in settings["sensors"].items():
         sensor["options"] = {key: sensor[key] for key in PARTS[part][1]}
         sensor["chain"] = [name for name in CHAINS[sensor["signal"]] if name in sensor["detectors"]]
+    settings["on_card"] = on_card(settings)
+    settings["flash_barred"] = i2s_bars_flash(settings["sensors"], board)
     _forget("ucardio.settings")
     return settings
 
 
-def _assemble(board: "Table", settings: "Table", shared: "list[str]") -> Monitor:
+def _assemble(board: "Table", settings: "Table", shared: "list[str]", diary: "Diary | None") -> Monitor:
     chosen = settings["sensors"]
     parts = sorted(chosen)
     # These come first, while the heap is in one piece.
     logs = {part: _interval_log(part, chosen[part]) for part in parts}
-    link = _link(board, settings)
     for part in parts:
         if "cs" in board["parts"][part]:  # before any bus stirs
             machine.Pin(board["parts"][part]["cs"], machine.Pin.OUT, value=1)
+    if settings["on_card"]:
+        from ucardio.link.card import mount
+
+        mount(board)
+    link = _link(board, settings, diary)
     buses: Table = {}
     drivers: dict[str, Driver] = {}
     try:
         for part in parts:
             drivers[part] = _driver(part, chosen[part], board, buses)
+        if settings["display"]:
+            name = board["fittings"]["display"]["bus"]
+            buses["display"] = buses.get(name) or _bus(name, board, "display", {})
         del board["parts"], board["buses"]
         shed(shared, "ucardio.drivers.")
         monitor = Monitor(_sensors(chosen, drivers, logs, link, shared), link)
+        _fit_out(monitor, board.get("fittings", {}), settings, buses.get("display"))
     except BaseException:
         for driver in drivers.values():
             driver.close()
@@ -73,13 +114,46 @@ def _assemble(board: "Table", settings: "Table", shared: "list[str]") -> Monitor
     for log in logs.values():
         if log:
             monitor.endings.append(log.close)
-            if not (board["platform"] == "rp2" and _uses_i2s(chosen)):  # see `settings`
+            if not settings["flash_barred"]:
                 monitor.chores.append(log.poll)
     if settings["watchdog_ms"]:
         from ucardio.watchdog import Watchdog
 
         monitor.watchdog = Watchdog(settings["watchdog_ms"], board["watchdog_ms"])
     return monitor
+
+
+def _fit_out(monitor: Monitor, fittings: "Table", settings: "Table", i2c: "Any") -> None:
+    """Add what a wearer needs: the packed log, the panel, and sleep."""
+    chosen, link = settings["sensors"], monitor.link
+    sensors = sorted(monitor.sensors, key=lambda sensor: sensor.stream.number)
+    log = None
+    if settings["log"] and not settings["log"].pop("raw"):
+        from ucardio.link.packed_log import PackedLog
+
+        link.watchers.append(log := PackedLog(**settings["log"]))
+        for sensor in sensors:
+            log.add(sensor.stream, _strips(sensor, chosen[sensor.part]))
+    if any(settings[name] for name in ("led", "buzzer", "button", "display")):
+        from ucardio.panel.fitting import fit_panel
+
+        fit_panel(monitor, fittings, settings, i2c, log)
+    wakeful = link.heart_rate or any(sensor.driver.wakeful for sensor in sensors)
+    if settings["sleep"] and "cable" in fittings and not wakeful:
+        from ucardio.sleeper import Sleeper
+
+        cable = machine.Pin(fittings["cable"]["pin"], machine.Pin.IN)
+        sleeper = Sleeper(cable, link, monitor.wait)
+        monitor.wait = sleeper.wait
+        monitor.endings.append(sleeper.close)
+
+
+def _strips(sensor: Sensor, chosen: "Table") -> "Any":
+    if chosen["signal"] != "ecg" or "alerts" not in chosen["chain"]:
+        return None
+    from ucardio.link.strips import Strips
+
+    return Strips(sensor.stream, sensor.driver.rate_hz, sensor.driver.per_count)
 
 
 def shed(shared: "list[str]", prefix: str = "ucardio.") -> None:
@@ -119,11 +193,7 @@ def _interval_log(part: str, chosen: "Table") -> "Any":
     return IntervalLog.for_settings(chosen["detectors"]["overlap"], "intervals_" + part)
 
 
-def _uses_i2s(sensors: "Table") -> bool:
-    return "microphone" in sensors and not sensors["microphone"]["pio"]
-
-
-def _link(board: "Table", settings: "Table") -> Link:
+def _link(board: "Table", settings: "Table", diary: "Diary | None") -> Link:
     sensors = settings["sensors"]
     outlets: list[Outlet] = []
     heart_rate = None
@@ -131,20 +201,20 @@ def _link(board: "Table", settings: "Table") -> Link:
         from ucardio.link.usb import Usb
 
         outlets.append(Usb(usb["raw"], _ring_bytes(sensors, usb["raw"])))
-    if log := settings["log"]:
+    if (log := settings["log"]) and log["raw"]:
         from ucardio.link.log import FlashLog
 
-        outlets.append(FlashLog(i2s=_uses_i2s(sensors), **log))
+        outlets.append(FlashLog(log["folder"], log["limit_kb"] or 1 << 19, log["flush_s"], True))
     if bluetooth := settings["bluetooth"]:
         from ucardio.link.heart_rate import HeartRateService
 
         heart_rate = HeartRateService(**bluetooth)
-    return Link(board["name"], outlets, heart_rate)
+    return Link(board["name"], outlets, heart_rate, diary)
 
 
 def _ring_bytes(sensors: "Table", raw: bool) -> int:
     """Room for the streams' descriptions, and for a second of samples or a quarter of sound."""
-    wanted = 0
+    wanted = 200  # the notes that open a run
     for sensor in sensors.values():
         wanted += 320 + 3 * len(json.dumps(sensor["detectors"]))
         if raw:
@@ -228,8 +298,16 @@ def _sensors(
         emit = streams[part].event
         for other in chosen:
             if chosen[other]["beats_from"] == part:
-                emit = _sharing_beats(emit, detectors[other][0].take)
+                lead = detectors[other][0]
+                take = lead.take
+                if chosen[other]["signal"] == "pulse":
+                    given = chosen[other]["detectors"]["heart_lung"]
+                    take = _supplying_rate(lead, given.get("breath_milli_bpm", 0))
+                emit = _sharing_beats(emit, take)
+            elif chosen[other]["signal"] == "pulse" and chosen[part]["signal"] == "chest":
+                emit = _sharing_beats(emit, _telling_movement(detectors[other][0]))
         pipeline = Pipeline(detectors[part], emit)
+        pipeline.on_fault = link.fault if link.diary else None
         sensors.append(Sensor(part, drivers[part], streams[part], pipeline))
     return sensors
 
@@ -242,7 +320,7 @@ def _chain(chosen: "Table", driver: Driver) -> "list[tuple[str, Table]]":
         "alternans": {"nanovolts_a_count": millionths},
         "chest": {"axes": len(driver.channels), "micro_g_a_count": millionths},
     }
-    if chosen["beats_from"]:
+    if chosen["beats_from"] and chosen["signal"] == "chest":
         implied["chest"]["intervals"] = "supplied"
     return [
         (name, dict(chosen["detectors"][name], **implied.get(name, {}))) for name in chosen["chain"]
@@ -258,3 +336,28 @@ def _sharing_beats(emit: "Any", take: "Any") -> "Any":
             take(event)
 
     return share
+
+
+def _telling_movement(heart_lung: "Any") -> "Any":
+    """A `take` for an accelerometer's events. In movement a supplied beat has no amplitude."""
+
+    def take(event: "Any") -> None:
+        is_beat = event[KIND] == BEAT
+        heart_lung.moving = not event[AMPLITUDE] if is_beat else event[REASON] == MOVEMENT
+
+    return take
+
+
+def _supplying_rate(heart_lung: "Any", breath_milli_bpm: int) -> "Any":
+    """A `take` that tells it the mean rate of about 32 beats; in a gap, to find its own."""
+    mean_q5 = 0
+
+    def take(event: "Any") -> None:
+        nonlocal mean_q5
+        if event[KIND] != BEAT:
+            mean_q5 = 0
+        elif interval_ms := event[INTERVAL_MS]:
+            mean_q5 += interval_ms - (mean_q5 >> 5) if mean_q5 else interval_ms << 5
+        heart_lung.supply(960_000_000 // (mean_q5 >> 1) if mean_q5 else 0, breath_milli_bpm)
+
+    return take

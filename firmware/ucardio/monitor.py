@@ -33,6 +33,7 @@ class Monitor:
         self.chores: list[Callable[[], object]] = []
         self.endings: list[Callable[[], object]] = [link.close]
         self.watchdog: Watchdog | None = None
+        self.wait: Callable[[int], object] = sleep_ms  # how `run` passes the time between rounds
         self._polled_ms = ticks_ms()
         self._serving: Sensor | None = None
 
@@ -66,7 +67,7 @@ class Monitor:
     def run(self) -> None:
         """Until Ctrl-C. The heap is locked unless Bluetooth is on, as its stack allocates."""
         locked = not self.link.heart_rate
-        poll, period_ms = self.poll, self.period_ms
+        poll, wait, period_ms = self.poll, self.wait, self.period_ms
         due_ms = self._polled_ms
         if locked:
             micropython.heap_lock()
@@ -74,7 +75,7 @@ class Monitor:
             while True:
                 due_ms = ticks_add(due_ms, period_ms)
                 if (wait_ms := ticks_diff(due_ms, ticks_ms())) > 0:
-                    sleep_ms(wait_ms)
+                    wait(wait_ms)
                 else:
                     due_ms = ticks_ms()
                 poll()

@@ -3,7 +3,7 @@
 from array import array
 
 from ucardio.detectors.base import Detector, SignalDetector
-from ucardio.events import MISSING
+from ucardio.events import MISSING, RESTART
 from ucardio.viper import bind
 
 TYPE_CHECKING = False
@@ -27,6 +27,9 @@ class Pipeline:
 
     Each detector's events come in order. How those of different detectors interleave depends on
     the block sizes.
+
+    If `on_fault` is set, it is told of an exception in a detector, and the others run on. Call
+    `recover` when `feed` or `gap` has left any `failed`.
     """
 
     def __init__(self, detectors: "list[Detector]", emit: "Callable[[array[int]], object]") -> None:
@@ -38,6 +41,8 @@ class Pipeline:
         self._samplers = [d for d in self._followers if type(d).feed is not Detector.feed]
         self._listeners = [d for d in self._followers if d.hears_followers]
         self._emit = emit
+        self.on_fault: Callable[[Exception, Detector], object] | None = None
+        self.failed = 0  # a bit for each detector
         bind(self, "feed _drain")
 
     def feed(self, samples: "array[int]", count: int, first: int = 0) -> None:
@@ -45,10 +50,16 @@ class Pipeline:
             self.feed(samples, step, first)
             first += step
             count -= step
-        self._feed_lead(samples, count, first)
+        try:
+            self._feed_lead(samples, count, first)
+        except Exception as error:
+            self._fail(self._lead, error)
         if self._samplers:
             for follower in self._samplers:
-                follower.feed(samples, count, first)
+                try:
+                    follower.feed(samples, count, first)
+                except Exception as error:
+                    self._fail(follower, error)
                 if follower.events.waiting:
                     self._drain(follower)
         if self._lead_events.waiting:
@@ -56,17 +67,55 @@ class Pipeline:
 
     def gap(self, lost: int, reason: int = MISSING) -> None:
         for detector in self.detectors:
-            detector.gap(lost, reason)
+            try:
+                detector.gap(lost, reason)
+            except Exception as error:
+                self._fail(detector, error)
             self._drain(detector)
 
     def flush(self) -> None:
         for detector in self.detectors:
-            detector.flush()
+            try:
+                detector.flush()
+            except Exception as error:
+                self._fail(detector, error)
             self._drain(detector)
 
     def reset(self, start_ms: int = 0) -> None:
+        self.failed = 0
         for detector in self.detectors:
             detector.reset(start_ms)
+
+    def mark(self, time_ms: int) -> None:
+        """The wearer marks a symptom. The last detector must be `alerts`."""
+        alerts: Any = self.detectors[-1]
+        alerts.mark(time_ms)
+        self._drain(alerts)
+
+    def recover(self, now_ms: int) -> bool:
+        """Start each failed detector afresh at the next frame. True if the lead is among them.
+
+        The caller then tells all of a gap.
+        """
+        failed, self.failed = self.failed, 0
+        for index in range(len(self.detectors)):
+            if failed >> index & 1:
+                detector = self.detectors[index]
+                if detector.hears_followers:  # or its episodes would never end
+                    detector.flush()
+                    self._drain(detector)
+                detector.reset(now_ms)
+                if index:
+                    detector.gap(0, RESTART)
+        return bool(failed & 1)
+
+    def _fail(self, detector: Detector, error: Exception) -> None:
+        if not self.on_fault:
+            raise error
+        bit = 1 << self.detectors.index(detector)
+        if not self.failed & bit:
+            self.failed |= bit
+            self.on_fault(error, detector)
 
     def _drain(self, detector: Detector) -> None:
         events = detector.events
@@ -74,6 +123,9 @@ class Pipeline:
             self._emit(event)
             for follower in self._followers if detector is self._lead else self._listeners:
                 if follower is not detector:
-                    follower.take(event)
+                    try:
+                        follower.take(event)
+                    except Exception as error:
+                        self._fail(follower, error)
                     if follower.events.waiting:
                         self._drain(follower)

@@ -4,7 +4,8 @@ from time import ticks_diff, ticks_ms
 
 from micropython import const
 
-from ucardio.events import BUS_ERROR, MISSING, NO_SENSOR, OVERFLOW
+from ucardio.clock import TIME_MASK
+from ucardio.events import BUS_ERROR, MISSING, NO_SENSOR, OVERFLOW, RESTART
 from ucardio.pacer import Pacer
 from ucardio.viper import bind, zeros
 
@@ -40,7 +41,7 @@ class Sensor:
         self.period_ms = min(667 * driver.capacity // driver.rate_hz, _LONGEST_PERIOD_MS)
         self.trouble = 0  # the reason for the gap that it is in
         self.lost = 0  # frames, since `begin`
-        self._stream = stream
+        self.stream = stream
         self._pipeline = pipeline
         self._read = driver.read
         size = (driver.capacity * 11 // 10 + 2) * len(driver.channels)  # pacing may add a tenth
@@ -82,6 +83,11 @@ class Sensor:
         """The run ends here."""
         self._pass_on()
         self._pipeline.flush()
+
+    def mark(self) -> None:
+        """The wearer marks a symptom. The detectors must end with `alerts`."""
+        behind = self._held + self.pacer.owed // 1000
+        self._pipeline.mark(self.stream.now_ms() + 1000 * behind // self.driver.rate_hz & TIME_MASK)
 
     def _start(self, elapsed_ms: int) -> None:
         self._wait_ms -= elapsed_ms
@@ -127,8 +133,15 @@ class Sensor:
     def _pass_on(self) -> None:
         count, self._held = self._held, 0
         if count and self._live:
-            self._stream.samples(self._block, count)
+            self.stream.samples(self._block, count)
             self._pipeline.feed(self._block, count)
+            if self._pipeline.failed:
+                self._recover()
+
+    def _recover(self) -> None:
+        if self._pipeline.recover(self.stream.now_ms()):
+            self.stream.gap(0, RESTART)
+            self._pipeline.gap(0, RESTART)
 
     def _align(self, count: int) -> int:
         """Place the first block after a break so that it ends now; return the frames it keeps."""
@@ -168,5 +181,7 @@ class Sensor:
         self.pacer.skip(frames)
         if self._live:
             self.lost = (self.lost + frames) & 0x1FFFFFFF
-            self._stream.gap(frames, reason)
+            self.stream.gap(frames, reason)
             self._pipeline.gap(frames, reason)
+            if self._pipeline.failed:
+                self._recover()

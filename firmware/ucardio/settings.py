@@ -12,11 +12,12 @@ if TYPE_CHECKING:
 
 # Each signal's detectors, the lead first.
 CHAINS = {
-    "ecg": ("ecg", "hrv", "fibrillation", "alternans", "overlap"),
-    "chest": ("chest", "hrv", "fibrillation"),
-    "heart-sound": ("heart_sound", "hrv"),
+    "ecg": ("ecg", "hrv", "fibrillation", "alternans", "overlap", "alerts"),
+    "chest": ("chest", "hrv", "fibrillation", "alerts"),
+    "heart-sound": ("heart_sound", "hrv", "fibrillation", "alerts"),
     "pulse": ("heart_lung",),
 }
+_ON_REQUEST = ("alternans", "overlap")  # the others run unless `detectors` is given
 
 # A rule is a tuple of choices with the default first, a list [default, lowest, highest], or the
 # default of a text.
@@ -40,31 +41,64 @@ PARTS: "dict[str, tuple[tuple[str, ...], Table]]" = {
 
 _OUTLETS: "Table" = {
     "usb": {"raw": (True, False)},
-    "log": {"raw": _OFF, "limit_kb": [512, 8, 1 << 19], "flush_s": [60, 1, 3600], "folder": "log"},
+    "log": {
+        "raw": _OFF,
+        "limit_kb": [0, 0, 1 << 19],
+        "flush_s": [60, 1, 3600],
+        "folder": "log",
+        "when_full": ("stop", "overwrite"),
+    },
     "bluetooth": {"name": "ucardio"},
 }
+_ON = (True, False)
+_SWITCHES = {"led": _ON, "buzzer": _OFF, "button": _OFF, "display": _OFF, "sleep": _ON}
+_SMALLEST_LOG_KB = 8
 _SHORTEST_WATCHDOG_MS = 3000  # outlasts the last count of the overlap index
 
 
 def validate(settings: "Any", board: "Table") -> "Table":
     """The settings with every key present. A mistake raises ValueError, which names the key."""
-    _table("the settings", settings, ("sensors", "watchdog_ms") + tuple(_OUTLETS))
+    _table("the settings", settings, ("sensors", "watchdog_ms") + tuple(_OUTLETS) + tuple(_SWITCHES))
     sensors = _table("sensors", settings.get("sensors", {}), PARTS)
     if not sensors:
         raise ValueError("sensors must name at least one of " + _listed(sorted(board["parts"])))
     checked: Table = {"sensors": {part: _sensor(part, sensors[part]) for part in sensors}}
+    safe = board.get("file_system") != "fat" and not i2s_bars_flash(checked["sensors"], board)
     for name, rules in _OUTLETS.items():
-        given = settings.get(name, name == "usb")
+        given = settings.get(name, name == "usb" or (name == "log" and safe))
         checked[name] = given is not False and _options(name, {} if given is True else given, rules)
+    for name, rule in _SWITCHES.items():
+        checked[name] = _value(name, settings.get(name, rule[0]), rule)
     checked["watchdog_ms"] = _value("watchdog_ms", settings.get("watchdog_ms", 0), [0, 0, 60_000])
-    if not (checked["usb"] or checked["log"] or checked["bluetooth"]):
+    if not (checked["usb"] or checked["log"] or checked["bluetooth"] or checked["display"]):
         raise ValueError("the results would go nowhere: turn on usb, log or bluetooth")
     if checked["bluetooth"] and not 1 <= len(checked["bluetooth"]["name"].encode()) <= 22:
         raise ValueError("bluetooth.name must have 1 to 22 bytes")
     _check_borrowed_beats(checked["sensors"])
-    _check_wiring(checked["sensors"], board)
+    _check_wiring(checked, board)
     _check_features(checked, board)
+    if checked["log"]:
+        _check_log(checked["log"])
+    if checked["button"] and not any("alerts" in s["detectors"] for s in checked["sensors"].values()):
+        raise ValueError("a press of the button is an alert: add alerts to a sensor's detectors")
     return checked
+
+
+def i2s_bars_flash(sensors: "Table", board: "Table") -> bool:
+    """On an rp2, writing turns interrupts off, and the I2S DMA then runs on into the heap."""
+    on_i2s = "microphone" in sensors and not sensors["microphone"]["pio"]
+    return on_i2s and board["platform"] == "rp2"
+
+
+def on_card(settings: "Table") -> bool:
+    return bool(settings["log"]) and (settings["log"]["folder"] + "/").startswith("/sd/")
+
+
+def _check_log(log: "Table") -> None:
+    if log["limit_kb"]:
+        _value("log.limit_kb", log["limit_kb"], [0, _SMALLEST_LOG_KB, 1 << 19])
+    if log["raw"] and log["when_full"] != "stop":
+        raise ValueError("a raw log cannot overwrite: turn log.raw off, or log.when_full to stop")
 
 
 def _sensor(part: str, given: "Any") -> "Table":
@@ -73,7 +107,7 @@ def _sensor(part: str, given: "Any") -> "Table":
     given = dict(_table(where, given, ("signal", "detectors", "beats_from") + tuple(rules)))
     signal = _value(where + ".signal", given.pop("signal", signals[0]), signals)
     chain = CHAINS[signal]
-    usual: Table = {name: {} for name in chain[:2]}
+    usual: Table = {name: {} for name in chain if name not in _ON_REQUEST}
     detectors = _table(where + ".detectors", given.pop("detectors", usual), chain)
     for name in detectors:
         _table(f"{where}.detectors.{name}", detectors[name], None)
@@ -93,30 +127,38 @@ def _check_borrowed_beats(sensors: "Table") -> None:
     for part, sensor in sensors.items():
         if (source := sensor["beats_from"]) is None:
             continue
-        if sensor["signal"] != "chest" or "fibrillation" not in sensor["detectors"]:
-            raise ValueError(f"sensors.{part}.beats_from is for fibrillation on an accelerometer")
+        weighs_beats = sensor["signal"] == "chest" and "fibrillation" in sensor["detectors"]
+        if not (weighs_beats or sensor["signal"] == "pulse"):
+            raise ValueError(
+                f"sensors.{part}.beats_from is for fibrillation on an accelerometer, or for a pulse"
+            )
         if source not in [name for name in sensors if sensors[name]["signal"] == "ecg"]:
             raise ValueError(f"sensors.{part}.beats_from must name an ECG among the sensors")
 
 
-def _check_wiring(sensors: "Table", board: "Table") -> None:
-    wired = board["parts"]
+def _check_wiring(settings: "Table", board: "Table") -> None:
+    wired, fittings = board["parts"], board.get("fittings", {})
+    fitted = [name for name in ("buzzer", "button", "display") if settings[name]]
+    for name in fitted:
+        if name not in fittings:
+            raise ValueError(f"{board['name']} has no wiring for a {name}: add it in a board file")
+    fitted += ["card"] * (on_card(settings) and "card" in fittings)
     claims: Table = {}
-    for part in sorted(sensors):
-        if part not in wired:
+    for part in sorted(settings["sensors"]) + fitted:
+        if part not in wired and part not in fitted:
             lack = "I2S" if part == "microphone" else "wiring"
             raise ValueError(
                 f"{board['name']} has no {lack} for the {part}: use " + _listed(sorted(wired))
             )
-        wiring = wired[part]
+        wiring = fittings[part] if part in fitted else wired[part]
         # What each resource is used as. Parts may share one only if they use it alike.
         uses = {f"pin {wiring[role]}": part for role in ("cs", "drdy", "pin") if role in wiring}
         if bus := wiring.get("bus"):
             for role, pin in board["buses"][bus].items():
                 if role != "id":
                     uses[f"pin {pin}"] = bus
-            # The ADS1292R is read in an interrupt, and in another SPI mode.
-            uses["bus " + bus] = part if part == "ads1292r" else bus
+            # The ADS1292R is read in an interrupt, and in another SPI mode. A card sets its speed.
+            uses["bus " + bus] = part if part in ("ads1292r", "card") else bus
             if "address" in wiring:
                 uses[f"address {wiring['address']:#x} on {bus}"] = part
         for resource in sorted(uses):
@@ -126,6 +168,8 @@ def _check_wiring(sensors: "Table", board: "Table") -> None:
                     f"{owner} and {part} cannot share {resource} of {board['name']}: "
                     "drop one, or rewire it in a board file of your own"
                 )
+    if "led" not in fittings or f"pin {fittings['led']['pin']}" in claims:
+        settings["led"] = False
 
 
 def _check_features(settings: "Table", board: "Table") -> None:
@@ -136,12 +180,11 @@ def _check_features(settings: "Table", board: "Table") -> None:
         if not (longest_ms := board["watchdog_ms"]):
             raise ValueError(f"{name} has no watchdog: set watchdog_ms to 0")
         _value("watchdog_ms", watchdog_ms, [0, _SHORTEST_WATCHDOG_MS, longest_ms])
-    # Writing turns interrupts off, and the I2S DMA then runs on into the heap.
-    writes_flash = settings["log"] and not settings["log"]["folder"].startswith("/sd")
+    writes_flash = settings["log"] and not on_card(settings)
     if microphone := settings["sensors"].get("microphone"):
         if microphone["pio"] and board["platform"] != "rp2":
             raise ValueError(f"{name} has no PIO: turn sensors.microphone.pio off")
-        if writes_flash and board["platform"] == "rp2" and not microphone["pio"]:
+        if writes_flash and i2s_bars_flash(settings["sensors"], board):
             raise ValueError(
                 f"{name} cannot write its flash while I2S runs: "
                 "turn the log off, or sensors.microphone.pio on"

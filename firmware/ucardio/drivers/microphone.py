@@ -38,6 +38,7 @@ class Microphone(Driver):
     """
 
     channels = ("PCG",)
+    wakeful = True
     unit = "Pa"
     per_count = (1, 1161)
     settle_ms = 600  # it starts 2**18 clocks after the first

@@ -52,6 +52,8 @@ def _drain(state: ptr32, ring: ptr16, samples: ptr16) -> int:
 class RingDriver(Driver):
     """A subclass's handler calls `store` with each sample plus 0x8000."""
 
+    wakeful = True
+
     def __init__(self, rate_hz: int) -> None:
         super().__init__(rate_hz, _SIZE - 1)
         self._ring = zeros("H", _SIZE)

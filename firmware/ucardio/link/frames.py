@@ -14,6 +14,7 @@ STATUS = const(2)
 SAMPLES = const(3)
 GAP = const(4)
 EVENT = const(5)
+NOTE = const(6)
 
 # Bytes of the header
 _TYPE = const(2)
@@ -122,6 +123,8 @@ class Outlet:
         self.due_ms = self.statuses = 0  # the link's count of both
         self.dropped = 0  # frames
         self.full = False  # and not just slow
+        self.cabled = False  # whether it is of no use while the USB cable is out
+        self.date: bytearray | None = None  # that the reader has just sent, until the link takes it
         self._ring = bytearray(ring_bytes)
         self._mask = ring_bytes - 1
         self._oldest = self._waiting = self._sequence = 0

@@ -5,7 +5,8 @@ from array import array
 import bluetooth
 from micropython import const
 
-from ucardio.events import BEAT, FLAGS, IMPRECISE, INTERVAL_MS, KIND
+from ucardio.events import BEAT, FLAGS, IMPRECISE, INTERVAL_MS, KIND, UNREADABLE
+from ucardio.link.watcher import Watcher
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -27,8 +28,13 @@ _MOST_INTERVALS = const(9)  # in the 20 bytes that every receiver takes
 _PERIOD_MS = const(1000)
 _STALE_MS = const(5000)
 
+# A pulse has no beats, but a rate now and then
+_HEART_LUNG = const(0x60)
+_HEART_MILLI_BPM = const(4)
+_READING_LASTS_MS = const(30_000)
 
-class HeartRateService:
+
+class HeartRateService(Watcher):
     """Notifies one receiver each second. It follows one stream for as long as that has beats."""
 
     def __init__(self, name: str = "ucardio") -> None:
@@ -51,12 +57,18 @@ class HeartRateService:
         self._radio.gap_advertise(_ADVERTISE_US, self._advertisement)
 
     def take(self, stream: int, event: "array[int]") -> None:
-        """Take a BEAT or UNREADABLE event."""
+        kind = event[KIND]
+        if kind > UNREADABLE and kind != _HEART_LUNG:
+            return
         if stream != self._stream:
-            if self._silent_ms < _STALE_MS:
+            beats_replace_readings = kind == BEAT and self._silent_ms < 0
+            if self._silent_ms < _STALE_MS and not beats_replace_readings:
                 return
             self._stream = stream
-        if event[KIND] != BEAT:
+        if kind == _HEART_LUNG and event[_HEART_MILLI_BPM] > 0:
+            self._silent_ms = _STALE_MS - _READING_LASTS_MS
+            self._mean_ms = 60_000_000 // event[_HEART_MILLI_BPM]
+        elif kind != BEAT:
             self._silent_ms = _STALE_MS
             self._mean_ms = 0
         elif interval_ms := event[INTERVAL_MS]:

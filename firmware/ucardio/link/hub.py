@@ -1,4 +1,4 @@
-"""Turns what the monitor sees into frames, for each outlet. Only set-up allocates."""
+"""Passes on what the monitor sees: as frames to each outlet, and as it is to each watcher."""
 
 import json
 import random
@@ -7,13 +7,16 @@ from builtins import len
 
 from micropython import const
 
+from ucardio.clock import TIME_MASK
 from ucardio.events import BEAT_WIDTH, KIND, UNREADABLE, WIDTH
+from ucardio.heap import relock, unlock
 from ucardio.link.frames import (
     DESCRIPTION,
     EVENT,
     GAP,
     HEADER_BYTES,
     LONGEST_PAYLOAD,
+    NOTE,
     SAMPLES,
     STATUS,
     Outlet,
@@ -27,9 +30,12 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
+    from ucardio.diary import Diary
     from ucardio.link.heart_rate import HeartRateService
+    from ucardio.link.watcher import Tap, Watcher
 
 _VALUES_A_FRAME = const(240)
+_TICK_MS = const(1000)
 
 # Words of a stream's state. STATUS sends them all, GAP the first four and SAMPLES the first two.
 _LAPS = const(0)  # of 1000 s, which is rate_mhz frames: so the position never wraps
@@ -51,11 +57,12 @@ class Stream:
             raise ValueError("a stream has too many settings to describe")
         self._description = blank(0) + text
         self._link = link
-        self._number = number
+        self.number = number
+        self.taps: list[Tap] = []
+        self._lap_began_ms = 0
         self._rate_mhz: int = description["rate_mhz"]
         self._channels = len(description["channels"])
         self._frame = link.frame
-        self._raw_outlets = [outlet for outlet in link.outlets if outlet.raw]
         self._state = zeros("i", _STATE_WORDS)
         bind(self, "samples event _advance")
 
@@ -65,7 +72,9 @@ class Stream:
             return
         state = self._state
         state[_REASON] = 0
-        if not self._raw_outlets:
+        for tap in self.taps:
+            tap.samples(buffer, count)
+        if not (outlets := self._link.raw_outlets):
             self._advance(count)
             return
         frame = self._frame
@@ -74,9 +83,9 @@ class Stream:
         first = 0
         while count:
             part = count if count < most else most
-            end = pack(frame, state, 2, SAMPLES, self._number, self._link.run)
+            end = pack(frame, state, 2, SAMPLES, self.number, self._link.run)
             end = pack_samples(frame, end, buffer, first * channels, part * channels)
-            for outlet in self._raw_outlets:
+            for outlet in outlets:
                 outlet.put(frame, end)
             self._advance(part)
             first += part
@@ -87,44 +96,61 @@ class Stream:
         state = self._state
         state[_REASON] = reason
         state[_LOST] = lost
-        end = pack(self._frame, state, 4, GAP, self._number, self._link.run)
-        for outlet in self._raw_outlets:
+        end = pack(self._frame, state, 4, GAP, self.number, self._link.run)
+        for outlet in self._link.raw_outlets:
             outlet.put(self._frame, end)
+        for tap in self.taps:
+            tap.gap(lost)
         self._advance(lost)
 
     def event(self, event: "array[int]") -> None:
         """A pipeline's `emit`."""
         link = self._link
-        count = WIDTH
-        if event[KIND] <= UNREADABLE:
-            count = BEAT_WIDTH
-            if link.heart_rate:
-                link.heart_rate.take(self._number, event)
-        end = pack(self._frame, event, count, EVENT, self._number, link.run)
+        for watcher in link.watchers:
+            watcher.take(self.number, event)
+        count = BEAT_WIDTH if event[KIND] <= UNREADABLE else WIDTH
+        end = pack(self._frame, event, count, EVENT, self.number, link.run)
         for outlet in link.outlets:
             outlet.put(self._frame, end)
 
     def begin(self, start_ms: int) -> None:
         state = self._state
         state[_LAPS] = state[_FRAMES] = 0
-        state[_START_MS] = start_ms
+        state[_START_MS] = self._lap_began_ms = start_ms
+
+    def description(self) -> bytearray:
+        """As JSON."""
+        return self._description[HEADER_BYTES:]
+
+    def laps(self) -> int:
+        return self._state[_LAPS]
+
+    def lap_ms(self) -> int:
+        """How far it is into this lap. The rate must be a whole number of hertz."""
+        frames, rate_hz = self._state[_FRAMES], self._rate_mhz // 1000
+        return frames // rate_hz * 1000 + frames % rate_hz * 1000 // rate_hz
+
+    def now_ms(self) -> int:
+        """The time of the next frame, as events have it."""
+        return (self._lap_began_ms + self.lap_ms()) & TIME_MASK
 
     def announce(self, outlet: Outlet, described: bool, unlogged: int) -> None:
         state = self._state
         run = self._link.run
         if described:
-            pack(self._description, state, 0, DESCRIPTION, self._number, run)
+            pack(self._description, state, 0, DESCRIPTION, self.number, run)
             outlet.put(self._description, len(self._description))
         state[_RAW] = outlet.raw
         state[_UNLOGGED] = unlogged
-        outlet.put(self._frame, pack(self._frame, state, _STATE_WORDS, STATUS, self._number, run))
+        outlet.put(self._frame, pack(self._frame, state, _STATE_WORDS, STATUS, self.number, run))
 
     def _advance(self, frames: int) -> None:
         state = self._state
         frames += state[_FRAMES]
-        if frames >= self._rate_mhz:
-            state[_LAPS] += frames // self._rate_mhz
-            frames %= self._rate_mhz
+        while frames >= self._rate_mhz:
+            state[_LAPS] += 1
+            frames -= self._rate_mhz
+            self._lap_began_ms = (self._lap_began_ms + 1_000_000) & TIME_MASK
         state[_FRAMES] = frames
 
 
@@ -132,9 +158,19 @@ class Link:
     """Add the streams, `begin`, then `poll` after each round of the sensors."""
 
     def __init__(
-        self, board: str, outlets: "list[Outlet]", heart_rate: "HeartRateService | None" = None
-    ) -> None:
-        self.outlets = outlets
+        self, board: str, outlets: "list[Outlet]", heart_rate: "HeartRateService | None" = None,
+        diary: "Diary | None" = None,
+    ) -> None:  # fmt: skip
+        """With no `diary` it makes no notes."""
+        self.outlets = self.raw_outlets = outlets  # those in use
+        self._by_cable = [
+            (some, [outlet for outlet in some if outlet.raw])
+            for some in ([outlet for outlet in outlets if not outlet.cabled], outlets)
+        ]
+        self.plug(True)
+        self.watchers: list[Watcher] = [heart_rate] if heart_rate else []
+        self.diary = diary
+        self._unticked_ms = 0
         self.heart_rate = heart_rate
         self.frame = blank(HEADER_BYTES + 2 * _VALUES_A_FRAME)
         self.run = random.getrandbits(16)  # tells one boot from the next
@@ -163,11 +199,16 @@ class Link:
         self._streams.append(Stream(self, len(self._streams), description))
         return self._streams[-1]
 
+    def plug(self, plugged: bool) -> None:
+        """While the USB cable is out, no frames are made for it."""
+        self.outlets, self.raw_outlets = self._by_cable[plugged]
+
     def begin(self, start_ms: int = 0) -> None:
         """Begin a run. Every pipeline must be `reset(start_ms)` along with it."""
         if self._begun:
             for outlet in self.outlets:
                 self._announce(outlet)  # where the last run ended
+            self._tell("end")
         self._begun = True
         self.run = (self.run + 1) & 0xFFFF
         for stream in self._streams:
@@ -175,6 +216,7 @@ class Link:
         for outlet in self.outlets:
             outlet.statuses = 0
             self._announce(outlet)
+        self._tell("run")
 
     def poll(self, elapsed_ms: int) -> bool:
         """Pass frames on; the log may stall here, so drain the sensors first.
@@ -188,23 +230,71 @@ class Link:
                 self._announce(outlet)
             if outlet.poll(elapsed_ms):
                 asked = True
-        if self.heart_rate:
-            self.heart_rate.poll(elapsed_ms)
+            if outlet.date:
+                self._tell("clock", outlet.date)
+                outlet.date = None
+        for watcher in self.watchers:
+            watcher.poll(elapsed_ms)
+        self._unticked_ms += elapsed_ms
+        if self._unticked_ms >= _TICK_MS and self.diary:
+            self._unticked_ms = 0
+            self.diary.tick()
         return asked
 
+    def fault(self, error: Exception, detector: object) -> None:
+        """Leave a trace of an exception in a detector."""
+        self._tell("fault", error, detector)
+
+    def unlogged(self) -> int:
+        """The frames or events that a log has dropped, while it is full."""
+        dropped = 0
+        for outlet in self.outlets:
+            if outlet.full:
+                dropped += outlet.dropped or 1
+        for watcher in self.watchers:
+            if watcher.full:
+                dropped += watcher.dropped or 1
+        return dropped
+
     def close(self) -> None:
+        if self._begun:
+            self._tell("end")
         for outlet in self.outlets:
             self._announce(outlet)
             outlet.close()
-        if self.heart_rate:
-            self.heart_rate.close()
+        for watcher in self.watchers:
+            watcher.close()
+
+    def _tell(self, subject: str, detail: "Any" = None, detector: object = None) -> None:
+        """Have the diary word a note, and pass it on. It is rare, so it may allocate."""
+        if not (diary := self.diary):
+            return
+        locks = unlock()
+        try:
+            if subject == "run":
+                self._note(diary.new_run())
+                self._note(diary.clock)
+            elif subject == "clock":
+                self._note(diary.set_date([2000 + detail[0]] + list(detail[1:])))
+            elif subject == "fault":
+                self._note(diary.fault(detail, type(detector).__name__))
+            else:
+                self._note(diary.note(subject))
+        finally:
+            relock(locks)
+
+    def _note(self, fields: "dict[str, Any] | None") -> None:
+        if fields:
+            frame = blank(0) + json.dumps(fields).encode()
+            pack(frame, zeros("i", 1), 0, NOTE, 0, self.run)
+            for outlet in self.outlets:
+                outlet.put(frame, len(frame))
+            for watcher in self.watchers:
+                watcher.note(fields)
 
     def _announce(self, outlet: Outlet) -> None:
         """Say where each stream is and, now and then, what it is: a reader may join at any time."""
-        unlogged = 0
-        for other in self.outlets:
-            if other.full:
-                unlogged += other.dropped
+        unlogged = self.unlogged()
         for stream in self._streams:
             stream.announce(outlet, not outlet.statuses, unlogged)
         outlet.statuses = (outlet.statuses + 1) % outlet.describe_every

@@ -6,10 +6,10 @@ removed once the others hold a whole store.
 
 import os
 
-import micropython
 from micropython import const
 
 from ucardio.detectors.interval_store import IntervalStore
+from ucardio.heap import relock, unlock
 from ucardio.viper import zeros
 
 TYPE_CHECKING = False
@@ -105,11 +105,7 @@ class IntervalLog:
         for i in range(count):
             record[i + 1] = ring[(first + i) % size]
         record[count + 1] = self._checksum(count)
-        # Opening a file allocates, and so does an error, so lift the heap lock if it is on.
-        micropython.heap_lock()
-        locks = micropython.heap_unlock()
-        for _ in range(locks):
-            micropython.heap_unlock()
+        locks = unlock()  # opening a file allocates, and so does an error
         try:
             if not self._file or self._files[-1][1] >= _FILE_INTERVALS:
                 self._open()
@@ -125,8 +121,7 @@ class IntervalLog:
             self._close_file()
             return False
         finally:
-            for _ in range(locks):
-                micropython.heap_lock()
+            relock(locks)
 
     def _open(self) -> None:
         self._close_file()

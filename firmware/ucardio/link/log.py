@@ -1,10 +1,11 @@
-"""Frames into files on the board, one file for each start. Nothing is ever overwritten."""
+"""A raw log: frames into a file on the board for each start. Nothing is ever overwritten."""
 
 import os
 import sys
 
 from micropython import const
 
+from ucardio.heap import relock, unlock
 from ucardio.link.frames import CRC_BYTES, Outlet
 
 TYPE_CHECKING = False
@@ -86,6 +87,7 @@ class FlashLog(Outlet):
             self._unflushed_ms = 0
         if not self._file:
             return
+        locks = unlock()  # a card's driver allocates
         try:
             self._file.write(self._ring, waiting)
             if flush:
@@ -94,3 +96,5 @@ class FlashLog(Outlet):
         except OSError:  # other files have taken the space, and may give it back
             self.full = True
             self.dropped = (self.dropped + held) & 0xFFFFFFF
+        finally:
+            relock(locks)

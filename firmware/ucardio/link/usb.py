@@ -18,6 +18,8 @@ _PAUSE_MS = const(2000)  # after a write that came back short, and so has blocke
 _HOLD_MS = const(200)  # for a packet to fill
 _LISTEN_MS = const(200)
 _NEW_RUN = const(0x12)  # Ctrl-R, which a REPL ignores
+_DATE = const(0x14)  # Ctrl-T, then the date's bytes with their top bits set: it ignores those too
+_DATE_BYTES = const(6)
 
 
 class Usb(Outlet):
@@ -40,6 +42,9 @@ class Usb(Outlet):
         self._input = input
         self._readable = _poller(input, select.POLLIN)
         self._byte = bytearray(1)
+        self._date = bytearray(_DATE_BYTES)
+        self._dated = _DATE_BYTES  # of them that have come
+        self.cabled = True
         bind(self, "_send")
         self._patience_ms = _PATIENCE_MS
         self._held_ms = self._unheard_ms = self._pause_ms = 0
@@ -55,13 +60,29 @@ class Usb(Outlet):
         if self._unheard_ms < _LISTEN_MS:
             return False
         self._unheard_ms = 0
-        for _ in self._readable(0):
-            return bool(self._input.readinto(self._byte)) and self._byte[0] == _NEW_RUN
+        for _ in range(1 + _DATE_BYTES):
+            for _ in self._readable(0):
+                break
+            else:
+                break
+            if self._input.readinto(self._byte) and self._hear(self._byte[0]):
+                return True
         return False
 
     def close(self) -> None:
         self._send()
         self._send()
+
+    def _hear(self, byte: int) -> bool:
+        """True if it asks for a new run."""
+        if byte & 0x80 and self._dated < _DATE_BYTES:
+            self._date[self._dated] = byte & 0x7F
+            self._dated += 1
+            if self._dated == _DATE_BYTES:
+                self.date = self._date
+        else:
+            self._dated = 0 if byte == _DATE else _DATE_BYTES
+        return byte == _NEW_RUN
 
     def _send(self) -> None:
         """Send whole packets; or, if there is only part of one, fill that up."""

@@ -10,10 +10,13 @@ from ucardio_host.common.paths import DEVICE_SOURCES
 Board = dict[str, Any]  # as the device reads it from board.json
 
 _FOLDER = DEVICE_SOURCES / "boards"
-_DEFAULTS: Board = {"bluetooth": False, "watchdog_ms": 0, "buses": {}, "parts": {}}
+_DEFAULTS: Board = {
+    "bluetooth": False, "watchdog_ms": 0, "file_system": "littlefs", "flash_kb": 1024,
+    "buses": {}, "parts": {}, "fittings": {},
+}  # fmt: skip
 _TYPES = {
     "platform": str, "architecture": str, "sensor": str, "bluetooth": bool, "watchdog_ms": int,
-    "buses": dict, "parts": dict,
+    "buses": dict, "parts": dict, "fittings": dict, "file_system": str, "flash_kb": int,
 }  # fmt: skip
 _ARCHITECTURES = ("armv6m", "armv7m", "armv7em", "armv7emsp", "armv7emdp", "xtensawin", "rv32imc")
 _BUS_KEYS = {
@@ -31,6 +34,14 @@ _PART_KEYS = {
     "max30102": ("i2c", {"bus", "address"}),
     "microphone": ("i2s", {"bus"}),
     "adc": (None, {"pin", "timer"}),
+}
+_FITTING_KEYS = {
+    "led": (None, {"pin"}),
+    "buzzer": (None, {"pin"}),
+    "button": (None, {"pin"}),
+    "cable": (None, {"pin"}),
+    "display": ("i2c", {"bus", "address"}),
+    "card": ("spi", {"bus", "cs"}),
 }
 
 
@@ -65,7 +76,7 @@ def _inherit(own: Board) -> Board:
         if type(value) is not _TYPES[key]:
             raise ValueError(f"{key} must be a {_TYPES[key].__name__}, not {value}")
     base = load_board(like) if like else _DEFAULTS
-    return base | own | {key: base[key] | own.get(key, {}) for key in ("buses", "parts")}
+    return base | own | {key: base[key] | own.get(key, {}) for key in ("buses", "parts", "fittings")}
 
 
 def _check(board: Board) -> None:
@@ -79,17 +90,25 @@ def _check(board: Board) -> None:
         _check_keys(f"buses.{name}", pins, _BUS_KEYS[name[:3]])
         if board["platform"] == "rp2":
             _check_rp2_pins(name, pins)
-    for name, wiring in board["parts"].items():
-        if name not in _PART_KEYS:
-            raise ValueError(f"no part is called {name}: use {', '.join(_PART_KEYS)}")
-        kind, keys = _PART_KEYS[name]
-        _check_keys(f"parts.{name}", wiring, keys)
-        if kind and not (wiring["bus"] in board["buses"] and wiring["bus"].startswith(kind)):
-            raise ValueError(f"parts.{name}.bus must name one of the board's {kind} buses")
-        if "address" in wiring and wiring["address"] not in range(8, 120):
-            raise ValueError(f"parts.{name}.address must be a 7-bit I2C address")
+    _check_wirings(board, "parts", _PART_KEYS)
+    _check_wirings(board, "fittings", _FITTING_KEYS)
+    if board["file_system"] not in ("littlefs", "fat"):
+        raise ValueError(f"file_system must be littlefs or fat, not {board['file_system']}")
     if board["sensor"] not in board["parts"]:
         raise ValueError(f"sensor must be one of the board's parts, not {board['sensor']}")
+
+
+def _check_wirings(board: Board, table: str, known: dict[str, Any]) -> None:
+    for name, wiring in board[table].items():
+        if name not in known:
+            raise ValueError(f"no {table[:-1]} is called {name}: use {', '.join(known)}")
+        kind, keys = known[name]
+        inverted = name == "led" and isinstance(wiring, dict) and "inverted" in wiring
+        _check_keys(f"{table}.{name}", wiring, keys | {"inverted"} if inverted else keys)
+        if kind and not (wiring["bus"] in board["buses"] and wiring["bus"].startswith(kind)):
+            raise ValueError(f"{table}.{name}.bus must name one of the board's {kind} buses")
+        if "address" in wiring and wiring["address"] not in range(8, 120):
+            raise ValueError(f"{table}.{name}.address must be a 7-bit I2C address")
 
 
 def _check_keys(where: str, given: object, keys: set[str]) -> None:

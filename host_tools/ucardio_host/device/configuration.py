@@ -24,7 +24,7 @@ Settings = dict[str, Any]
 BOARD_FILE = "board.json"
 SETTINGS_FILE = "settings.json"
 
-_OUTLET_MODULES = {"usb": "usb", "log": "log", "bluetooth": "heart_rate"}
+_OUTLET_MODULES = {"usb": "usb", "bluetooth": "heart_rate"}
 _FROM_THE_DRIVER = ("axes", "nanovolts_a_count", "micro_g_a_count")
 
 
@@ -49,6 +49,12 @@ class Configuration:
             *["watchdog"] * bool(self.settings["watchdog_ms"]),
         ]
         roots += [f"link.{module}" for key, module in _OUTLET_MODULES.items() if self.settings[key]]
+        if log := self.settings["log"]:
+            roots += ["link.log"] if log["raw"] else ["link.packed_log", "link.strips"]
+            roots += ["link.card"] * rules()["on_card"](self.settings)
+        if any(self.settings[name] for name in ("led", "buzzer", "button", "display")):
+            roots += ["panel.fitting", *["panel.screen"] * self.settings["display"]]
+        roots += ["sleeper"] * (self.settings["sleep"] and "cable" in self.board["fittings"])
         for part, sensor in self.settings["sensors"].items():
             roots += [f"drivers.{part}", *(f"detectors.{name}" for name in sensor["detectors"])]
             roots += ["link.interval_log"] * ("overlap" in sensor["detectors"])

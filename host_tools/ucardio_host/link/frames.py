@@ -4,12 +4,14 @@ import re
 import struct
 import zlib
 from collections import deque
+from datetime import datetime
 from enum import IntEnum
 from typing import NamedTuple
 
 MARKER = b"\xc5\xa7"
 VERSION = 1
-NEW_RUN = b"\x12"  # the one request that a device takes
+NEW_RUN = b"\x12"  # a request to the device
+_DATE = b"\x14"
 
 _HEADER = struct.Struct("<2xBBHHH")
 _CRC_BYTES = 4
@@ -25,6 +27,7 @@ class Type(IntEnum):
     SAMPLES = 3
     GAP = 4
     EVENT = 5
+    NOTE = 6
 
 
 class Frame(NamedTuple):
@@ -80,6 +83,17 @@ class Parser:
         complete, newline, rest = (self._text + data).rpartition(b"\n")
         self.lines += [line[:_LONGEST_LINE].decode() for line in _LINE.findall(complete + newline)]
         self._text = rest[-_LONGEST_LINE:]
+
+
+def date_request(now: datetime) -> bytes:
+    """Tells a running monitor the date."""
+    fields = (now.year % 100, now.month, now.day, now.hour, now.minute, now.second)
+    return _DATE + bytes(0x80 | field for field in fields)
+
+
+def clock_tuple(now: datetime) -> tuple[int, ...]:
+    """As `machine.RTC.datetime` takes it."""
+    return (now.year, now.month, now.day, now.isoweekday(), now.hour, now.minute, now.second, 0)
 
 
 def unpack(payload: bytes, most: int) -> tuple[list[int], bytes]:

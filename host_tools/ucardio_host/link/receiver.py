@@ -9,10 +9,12 @@ from typing import NamedTuple
 
 from ucardio_host.common.errors import UserError
 from ucardio_host.link.frames import VERSION, Frame, Parser, Type, unpack
-from ucardio_host.link.takes import Description, Opening, Sink
+from ucardio_host.link.runs import Note, read_note
+from ucardio_host.link.takes import Description, Opening, Sink, placed_ms
 from ucardio_host.signals.recording import LONGEST_S
+from ucardio_ref.detectors.alerts import ALERT_KINDS
 from ucardio_ref.detectors.heart_lung import HEART_LUNG, Reading
-from ucardio_ref.events import BEAT, TIME_WRAP_MS, UNREADABLE, WIDTH, Event, Reason
+from ucardio_ref.events import BEAT, UNREADABLE, WIDTH, Event, Reason
 
 _LONGEST_LOSS_S = 600  # after a longer silence a new take begins, to spare the disk the filling
 _MOST_HELD = 20_000
@@ -58,6 +60,7 @@ class Stream:
     gap_reason: int = 0
     recent: deque[Event] = field(default_factory=lambda: deque(maxlen=8))  # since any UNREADABLE
     results: dict[int, Event] = field(default_factory=dict)  # the latest of each kind
+    alerts: dict[int, Event] = field(default_factory=dict)  # the latest start or end of each
 
     @property
     def seconds(self) -> float:
@@ -108,7 +111,8 @@ class Receiver:
     ) -> None:
         self.parser = Parser()
         self.streams: dict[int, Stream] = {}
-        self.frames = self.lost_frames = 0
+        self.frames = self.lost_frames = self.runs = 0
+        self.notes: list[Note] = []  # of the present run
         self._open_sink = open_sink
         self._ask = ask
         self._run: int | None = None
@@ -138,6 +142,8 @@ class Receiver:
         self._answered = self._asked and (run - 1) % 65536 == self._run
         self._end_run(keep_held=not self._answered)
         self.streams = {}
+        self.notes = []
+        self.runs += 1
         self._run = run
         self._asked = False
 
@@ -167,6 +173,9 @@ class Receiver:
             self._begin_run(frame.run)
         else:
             self.lost_frames += (frame.sequence - self._sequence) % 65536
+        if frame.type == Type.NOTE:
+            self.notes.append(read_note(frame.payload))
+            return
         stream = self.streams.setdefault(frame.stream, Stream())
         if frame.type == Type.DESCRIPTION:
             stream.description = stream.description or Description.parse(json.loads(frame.payload))
@@ -262,7 +271,8 @@ def _apply(stream: Stream, message: _Message) -> None:
         stream.gap_reason = _Status(*message.words).reason
     else:
         kind, time_ms, *values = message.words
-        ahead_ms = (time_ms - stream.now_ms + TIME_WRAP_MS // 2) % TIME_WRAP_MS - TIME_WRAP_MS // 2
+        reached_ms = stream.now_ms + stream.ahead * 1_000_000 // stream.description.rate_mhz
+        ahead_ms = placed_ms(time_ms, reached_ms) - stream.now_ms
         event = Event(kind, stream.now_ms + ahead_ms, tuple(values))
         ahead = ahead_ms * stream.description.rate_mhz // 1_000_000 + 1
         if stream.status and not stream.status.raw and ahead > stream.ahead:
@@ -270,6 +280,8 @@ def _apply(stream: Stream, message: _Message) -> None:
             stream.ahead = ahead
         stream.sink.event(event)
         stream.results[kind] = event
+        if kind in ALERT_KINDS:
+            stream.alerts[values[0]] = event
         if kind == UNREADABLE:
             stream.recent.clear()
         if kind in (BEAT, UNREADABLE):

@@ -43,6 +43,8 @@ class RecordWriter:
         self._samples = bytearray()
         self._annotations = bytearray()
         self._journal = [{"ucardio": JOURNAL_VERSION, **asdict(opening)}]
+        if not opening.packed:
+            del self._journal[0]["packed"]
         self._annotated = 0  # the frame of the last annotation
         self._first = np.zeros(self._width, np.int64)
         self._sums = np.zeros(self._width, np.int64)

@@ -6,7 +6,14 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from ucardio_ref.events import Event, Reason
+from ucardio_ref.events import TIME_WRAP_MS, Event, Reason
+
+_AHEAD_MS = 6 * 3_600_000
+
+
+def placed_ms(time_ms: int, now_ms: int, ahead_ms: int = _AHEAD_MS) -> int:
+    """An event's time, unwrapped. It may lie days back, but is never far ahead of its stream."""
+    return now_ms + ahead_ms - (now_ms + ahead_ms - time_ms) % TIME_WRAP_MS
 
 
 @dataclass(frozen=True)
@@ -61,6 +68,7 @@ class Opening:
     raw: bool  # whether samples come too
     first_frame: int  # of the run; only from 0 has the host all that the detectors saw
     start_ms: int  # the device's time for that frame, unwrapped like those of the events
+    packed: bool = False  # whether its beats lack what the verdicts were made from
 
 
 class Sink(Protocol):

@@ -62,9 +62,8 @@ def _read_journal(path: Path) -> Take:
         if int(head["ucardio"]) != JOURNAL_VERSION:
             raise UserError(f"{path} is of version {head['ucardio']}: update ucardio to read it")
         description = Description.parse(head["description"])
-        take = Take(
-            Opening(description, bool(head["raw"]), int(head["first_frame"]), int(head["start_ms"]))
-        )
+        place = int(head["first_frame"]), int(head["start_ms"])
+        take = Take(Opening(description, bool(head["raw"]), *place, bool(head.get("packed"))))
         for number, line in enumerate(lines[1:], 2):
             cut_short = number == len(lines) and not line.rstrip().endswith("}")
             if line.strip() and not cut_short:

@@ -9,6 +9,7 @@ from ucardio_host.common.errors import UserError
 from ucardio_host.engines.settings import defaults, detector_names
 from ucardio_host.link.takes import Take
 from ucardio_host.signals.recording import Channel, Floats, Input, Recording
+from ucardio_ref.detectors.alerts import RAISED, Alert
 from ucardio_ref.events import Event, Reason
 from ucardio_ref.pipeline import Detectors
 from ucardio_ref.source import Source, Stretch
@@ -19,6 +20,7 @@ class StoredEvents(Input):
     """The input of a take that has no samples. Give it to `stored_findings`, not to an engine."""
 
     events: list[Event] = field(default_factory=list)
+    packed: bool = False  # if so, its verdicts cannot be worked out again
 
 
 def recording_of(name: str, take: Take) -> Recording:
@@ -32,7 +34,7 @@ def recording_of(name: str, take: Take) -> Recording:
         "samples": opening.raw,
         "exact_replay": opening.raw and whole,
     }
-    kind = Input if opening.raw else partial(StoredEvents, events=take.events)
+    kind = Input if opening.raw else partial(StoredEvents, events=take.events, packed=opening.packed)
     prepared = kind(
         source,
         take.frames / description.rate_hz,
@@ -41,6 +43,7 @@ def recording_of(name: str, take: Take) -> Recording:
         description.count_size,
         _known_settings(name, description.detectors),
         extras={"channels": description.channels, "device": device},
+        exhibits={"presses": [e for e in take.events if e.kind >> 1 == RAISED[Alert.BUTTON] >> 1]},
     )
 
     def values(column: int) -> Floats:

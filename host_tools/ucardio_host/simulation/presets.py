@@ -25,7 +25,7 @@ def everything_at_once() -> Settings:
         "microphone": {"detectors": {}, "pio": True},
         "max30102": {},
     }
-    return {"sensors": sensors, "usb": {"raw": False}}
+    return {"sensors": sensors, "usb": {"raw": False}, "log": False, "led": False}
 
 
 def healthy_patients(configuration: Configuration, duration_s: float) -> dict[str, Patient]:

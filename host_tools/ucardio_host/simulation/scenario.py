@@ -3,18 +3,21 @@
 import json
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from datetime import datetime, timedelta
 from pathlib import Path
 
 import numpy as np
 
 from ucardio_host.common.errors import UserError
 from ucardio_host.device.configuration import Configuration
+from ucardio_host.link.frames import clock_tuple
 from ucardio_host.signals.recording import Floats
 
 Spans = Sequence[tuple[float, float]]  # start and end, in the patient's seconds
 
 
 _MOST_VALUES = 800_000  # in the 8 MB heap of the unix engine
+_WARM_UP = timedelta(seconds=2)
 _TAIL_S = 0.35  # for the last samples to pass the part's filter and FIFO
 
 
@@ -47,12 +50,15 @@ class Scenario:
     stalls: Spans = ()  # of the processor, with its interrupts off
     deaf: Spans = ()  # in which the host does not read
     new_runs_s: Sequence[float] = ()  # when a recorder asks for one
+    faults: Mapping[str, Spans] = field(default_factory=dict)  # of the board: see `faults`
+    plugged: bool = True  # into a host, by USB
+    date: datetime | None = None  # that the clock is set to at time zero
 
-    def write(self, folder: Path) -> None:
+    def write(self, folder: Path, most_values: int | None = _MOST_VALUES) -> None:
         """As `boards.sim.scenario` reads it, with the device's own files."""
         parts = {}
-        if sum(np.size(patient.values) for patient in self.patients.values()) > _MOST_VALUES:
-            raise UserError(f"a simulation holds {_MOST_VALUES} values: shorten it, as it repeats")
+        if most_values and sum(np.size(p.values) for p in self.patients.values()) > most_values:
+            raise UserError(f"a simulation holds {most_values} values: shorten it, as it repeats")
         for part, patient in self.patients.items():
             signal = self.configuration.settings["sensors"][part]["signal"]
             values = np.asarray(patient.values, "<f4").reshape(len(patient.values), -1)
@@ -75,6 +81,9 @@ class Scenario:
             "stalls": self.stalls,
             "deaf": self.deaf,
             "new_runs_s": self.new_runs_s,
+            "faults": dict(self.faults),
+            "plugged": self.plugged,
+            "date": self.date and clock_tuple(self.date - _WARM_UP),
         }
         (folder / "scenario.json").write_text(json.dumps(description))
         for name, text in self.configuration.files().items():

@@ -10,7 +10,7 @@ from ucardio_host.common.errors import FirmwareError
 from ucardio_host.engines.emulator import running_pico
 from ucardio_host.simulation.scenario import Scenario
 
-MARKER_PIN = 25  # the LED. The rig notes the time and the cycles run at each of its edges
+MARKER_PIN = 28  # a spare one. The rig notes the time and the cycles run at each of its edges
 MARKS_FILE = "marks.txt"
 REJECTIONS_FILE = "rejections.txt"
 

@@ -161,6 +161,11 @@ def _wire(chip: Any, folder: Path, marker_pin: int, marks: Path) -> None:
     scenario = importlib.import_module("boards.sim.scenario")
     parts = scenario.make_parts(str(folder), lambda: chip.clock.nanos / 1e9)
     wirings = {name: board["parts"][name] for name in parts}
+    fittings = board["fittings"]
+    parts["display"] = importlib.import_module("boards.sim.ssd1306").Ssd1306()
+    wirings["display"] = fittings["display"]
+    for name in ("cable", "button"):
+        chip.gpio[fittings[name]["pin"]].set_input_value(True)
     for bus, pins in board["buses"].items():
         names = [name for name in parts if wirings[name].get("bus") == bus]
         if bus.startswith("spi"):

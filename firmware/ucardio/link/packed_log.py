@@ -1,0 +1,196 @@
+"""The log of a long wear: beats, verdicts, alerts, strips and notes, in little room."""
+
+import json
+from array import array
+
+from micropython import const
+
+from ucardio.events import KIND, TIME_MS
+from ucardio.heap import relock, unlock
+from ucardio.link.packer import DESCRIPTION, NOTE, Packer, text_block
+from ucardio.link.shelf import BEATS, EPISODES, Shelf
+from ucardio.link.watcher import Watcher
+from ucardio.viper import bind
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+    from ucardio.link.hub import Stream
+    from ucardio.link.strips import Strips
+
+_SIGNATURE = b"UCL\x02"
+
+# Kinds of event, spelled out so that a board need not hold their detectors' code
+_HRV_FAMILY = const(1)  # these two follow from the beats, so they are not kept
+_OVERLAP_FAMILY = const(5)
+_AMPLITUDE_RULE = const(0x21)  # the workings of a verdict, which would take a bit a beat
+_FIRST_ALERT = const(0x70)
+_LAST_ALERT = const(0xA1)
+
+
+class PackedLog(Watcher):
+    """A power cut loses the last `flush_s` at most. The flash is touched only in `poll`."""
+
+    def __init__(
+        self, folder: str = "log", limit_kb: int = 0, flush_s: int = 60, when_full: str = "stop"
+    ) -> None:
+        self.shelf = Shelf(folder, limit_kb, when_full == "overwrite")
+        self.full = False
+        self.dropped = 0
+        self._flush_ms = 1000 * flush_s
+        self._left_ms = 0  # until the next flush
+        self._streams: list[Stream] = []
+        self._packers: tuple[list[Packer], list[Packer]] = ([], [])  # by series, then by stream
+        self._strips: dict[int, Strips] = {}
+        self._heading = {"run": b"", "clock": b""}  # the notes that each file repeats
+        self._notes = b""  # that wait to be written
+        self._busy = False  # whether there is work before the next flush
+        self._episodes_due = False
+        self._full_note = bytes(text_block(NOTE, 0, b'{"note": "full"}'))
+        bind(self, "take poll")
+
+    def add(self, stream: "Stream", strips: "Strips | None" = None) -> None:
+        self._streams.append(stream)
+        for packers in self._packers:
+            packers.append(Packer(stream))
+        if strips:
+            self._strips[stream.number] = strips
+            stream.taps.append(strips)
+
+    def room_percent(self) -> int:
+        return max(0, min(self.shelf.free(BEATS) // (self.shelf.limit * 7 // 800 + 1), 100))
+
+    def note(self, fields: "dict[str, Any]") -> None:
+        subject = fields["note"]
+        block = bytes(text_block(NOTE, 0, json.dumps(fields).encode()))
+        if subject in self._heading:
+            self._heading[subject] = block
+        self._notes += self._opening() if subject == "run" else block
+        self._left_ms = 0
+        if subject == "end":  # the streams are about to start afresh, so this cannot wait
+            self._end_run()
+
+    def take(self, stream: int, event: "array[int]") -> None:
+        kind = event[KIND]
+        if kind >= 16 * _HRV_FAMILY:
+            family = kind >> 4
+            if family == _HRV_FAMILY or family == _OVERLAP_FAMILY or kind == _AMPLITUDE_RULE:  # noqa: SIM109
+                return
+            if _FIRST_ALERT <= kind <= _LAST_ALERT:
+                self._packers[EPISODES][stream].take(event)
+                if not kind & 1 and stream in self._strips:
+                    self._strips[stream].keep(event[TIME_MS])
+                self._busy = True
+        packer = self._packers[BEATS][stream]
+        if not packer.take(event):
+            self._drop(1)
+        if packer.due:
+            self._busy = True
+
+    def poll(self, elapsed_ms: int) -> None:
+        self._left_ms = left_ms = self._left_ms - elapsed_ms
+        if left_ms <= 2 * elapsed_ms and not self._episodes_due:
+            self._flush(False)
+        elif self._episodes_due:
+            self._flush_episodes()
+        elif self._busy:
+            self._busy = False
+            for stream in self._strips:
+                strips = self._strips[stream]
+                strips.pack(self._packers[EPISODES][stream])
+                self._busy = self._busy or strips.wanted > 0
+            for series in range(2):
+                for packer in self._packers[series]:
+                    if packer.due:
+                        self._save(series, False)
+
+    def close(self) -> None:
+        self.shelf.close(BEATS)
+        self.shelf.close(EPISODES)
+
+    def _end_run(self) -> None:
+        for stream, strips in self._strips.items():
+            while strips.wanted:
+                self._save(EPISODES, False)
+                if not strips.pack(self._packers[EPISODES][stream], ending=True):
+                    break
+            strips.begin()
+        self._flush(True)
+        self._flush_episodes()
+        self._forget(BEATS)
+        self._close(EPISODES)  # its next file opens with the next run
+
+    def _flush(self, ending: bool) -> None:
+        self._left_ms = self._flush_ms
+        for packer in self._packers[BEATS]:
+            packer.progress(ending)
+        notes = self._notes
+        self._notes = b""
+        was_full, self.full = self.full, not self._save(BEATS, True, notes)
+        if self.full and (notes or not was_full):  # a restart must be on record all the same
+            for packer in self._packers[EPISODES]:
+                packer.progress(ending)
+            self._save(EPISODES, False, notes)
+            self._save(EPISODES, False, self._full_note)
+        self._episodes_due = True  # in the next round, as a FIFO cannot wait for both
+
+    def _flush_episodes(self) -> None:
+        self._episodes_due = False
+        self._save(EPISODES, True)
+        if not self._busy:
+            self._forget(EPISODES)  # the next may be days away
+
+    def _save(self, series: int, flush: bool, notes: bytes = b"") -> bool:
+        """A flush costs an erase, so a block that fills early is only written."""
+        shelf = self.shelf
+        locks = unlock()  # a new file allocates, and so does a card's driver
+        held = 0
+        try:
+            if notes:
+                self._write(series, notes, len(notes))
+            for packer in self._packers[series]:
+                held = packer.events
+                if length := packer.seal():
+                    self._write(series, packer.block, length)
+            if shelf.is_long(series):
+                self._close(series)
+            elif flush and shelf.files[series]:
+                shelf.files[series].flush()
+            return True
+        except OSError:  # the next flush tries again, as room may come back
+            self._drop(held)
+            self._close(series)
+            return False
+        finally:
+            relock(locks)
+
+    def _write(self, series: int, data: "bytes | bytearray", length: int) -> None:
+        shelf = self.shelf
+        head = b""
+        if not shelf.files[series]:
+            opens_itself = bytes(data).startswith(self._heading["run"])
+            head = _SIGNATURE if opens_itself else _SIGNATURE + self._opening()
+        if not shelf.make_room(series, len(head) + length):
+            raise OSError
+        if not shelf.files[series]:
+            shelf.open(series)
+        if head:
+            shelf.write(series, head, len(head))
+        shelf.write(series, data, length)
+
+    def _opening(self) -> bytes:
+        """What a reader needs before any other block of a run."""
+        blocks = [text_block(DESCRIPTION, s.number, s.description()) for s in self._streams]
+        return self._heading["run"] + self._heading["clock"] + b"".join(map(bytes, blocks))
+
+    def _close(self, series: int) -> None:
+        self.shelf.close(series)
+        self._forget(series)
+
+    def _forget(self, series: int) -> None:
+        for packer in self._packers[series]:
+            packer.forget()
+
+    def _drop(self, events: int) -> None:
+        self.dropped = (self.dropped + events) & 0xFFFFFFF

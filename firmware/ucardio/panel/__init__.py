@@ -1,0 +1,1 @@
+"""What the wearer sees, hears and presses: an LED, a buzzer, a button and a display."""

@@ -1,0 +1,130 @@
+"""A run: all that a device kept from one start of its detectors to the next."""
+
+import json
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from datetime import datetime, timedelta
+from typing import Any, NamedTuple
+
+from ucardio_host.link.takes import Description, Opening, Take
+from ucardio_ref.detectors.alerts import ALERT_KINDS
+from ucardio_ref.events import Event
+
+Note = dict[str, Any]
+
+_TYPES = {"note": str, "uptime_ms": int, "boot": int, "run": int, "device": str, "fault": dict}
+_LONGEST_MS = 10 * 366 * 86_400_000
+
+
+def read_note(text: bytes) -> Note:
+    """Raises ValueError if it is malformed."""
+    note = json.loads(text)
+    if not isinstance(note, dict) or "note" not in note:
+        raise ValueError("a note has no subject")
+    note.setdefault("uptime_ms", 0)
+    mistyped = any(type(note[key]) is not kind for key, kind in _TYPES.items() if key in note)
+    if mistyped or not 0 <= note["uptime_ms"] < _LONGEST_MS:
+        raise ValueError("a note misstates a field")
+    return note
+
+
+def describe_fault(note: Note) -> str:
+    where = f"the {note['detector']} detector" if "detector" in note else "the monitor"
+    return f"{note.get('type')} in {where} ({note.get('place')}), time {note.get('count')}"
+
+
+class Piece(NamedTuple):
+    """Of a strip. Each step is the mean of `frames` frames, and stands for `counts` counts."""
+
+    time_ms: int
+    frames: int
+    counts: int
+    steps: list[int]
+
+
+@dataclass
+class Track:
+    """One sensor's part of a run. Times count from the run's start."""
+
+    description: Description
+    packed: bool = False
+    events: list[Event] = field(default_factory=list)
+    pieces: list[Piece] = field(default_factory=list)
+    first_ms: int = _LONGEST_MS
+    last_ms: int = 0
+
+    def reach(self, time_ms: int) -> None:
+        if not -_LONGEST_MS < time_ms < _LONGEST_MS:
+            raise ValueError("a time is absurd")
+        self.first_ms = min(self.first_ms, max(time_ms, 0))
+        self.last_ms = max(self.last_ms, time_ms)
+
+    def take(self) -> Take:
+        frames = self.last_ms * self.description.rate_mhz // 1_000_000 + 1
+        return Take(Opening(self.description, False, 0, 0, self.packed), frames, events=self.events)
+
+
+@dataclass
+class Run:
+    notes: list[Note] = field(default_factory=list)  # its own first, if the device made any
+    tracks: dict[int, Track] = field(default_factory=dict)  # by stream
+    name: str = ""  # of the first file that holds it
+
+    @property
+    def opening(self) -> Note:
+        return next(iter(self.about("run")), {})
+
+    @property
+    def power_up(self) -> tuple[str, int] | None:
+        """The same for all runs that share one count of the uptime."""
+        opening = self.opening
+        return (opening.get("device", ""), opening["boot"]) if "boot" in opening else None
+
+    def about(self, subject: str) -> list[Note]:
+        return [note for note in self.notes if note["note"] == subject]
+
+
+def merged(parts: Iterable[Run]) -> list[Run]:
+    """A run that lies in several files becomes one. What is in two of them counts once."""
+    runs: dict[object, Run] = {}
+    for part in parts:
+        key = (part.power_up, part.opening.get("run")) if part.power_up else id(part)
+        if (run := runs.setdefault(key, part)) is part:
+            continue
+        run.notes += [note for note in part.notes if note not in run.notes]
+        for stream, more in part.tracks.items():
+            if (track := run.tracks.setdefault(stream, more)) is not more:
+                track.events += more.events
+                track.pieces += more.pieces
+                track.first_ms = min(track.first_ms, more.first_ms)
+                track.last_ms = max(track.last_ms, more.last_ms)
+    for run in runs.values():
+        for track in run.tracks.values():
+            if track.packed:
+                track.events = _in_order(list(dict.fromkeys(track.events)))
+    return list(runs.values())
+
+
+def _in_order(events: list[Event]) -> list[Event]:
+    """Alerts come from two series of files, so only their times can order them."""
+    alerts = [event for event in events if event.kind in ALERT_KINDS]
+    others = [event for event in events if event.kind not in ALERT_KINDS]
+    return others + sorted(alerts, key=lambda event: (event.time_ms, event.kind % 2))
+
+
+def start_times(runs: list[Run]) -> list[datetime | None]:
+    """A date that a device was once told holds for every run since its power came."""
+    powered = {}
+    for run in runs:
+        for note in run.about("clock"):
+            try:
+                told = datetime(*note["date"]) - timedelta(milliseconds=note["uptime_ms"])
+            except (KeyError, TypeError, ValueError, OverflowError):
+                continue
+            powered.setdefault(run.power_up, told)
+    return [
+        powered[run.power_up] + timedelta(milliseconds=run.opening["uptime_ms"])
+        if run.power_up and run.power_up in powered
+        else None
+        for run in runs
+    ]
