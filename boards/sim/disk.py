@@ -27,9 +27,10 @@ class Flash:
             vfs.VfsLfs2.mkfs(self, progsize=256)
         vfs.mount(vfs.VfsLfs2(self, progsize=256), place)
 
-    def cut(self) -> None:
+    def cut(self, spare: bytearray) -> None:
         """The power has gone, so whatever is still written goes to a copy."""
-        self._image = memoryview(bytearray(self._image))
+        spare[:] = self._image
+        self._image = memoryview(spare)
         self._world = None
 
     @outside

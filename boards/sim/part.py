@@ -9,6 +9,8 @@ if TYPE_CHECKING:
     Spans = Sequence[Sequence[float]]
 
 _PAGE = 128  # frames that are converted at a time
+_MOST_KEPT = 60_000  # frames
+_MOST_KEPT_IN_WEAR = 30_000_000
 _SLEW_S = 0.03  # for a loose electrode to drift to the rail
 _RECOVERY_S = 0.03
 
@@ -66,6 +68,7 @@ class Part:
         self._loose = self.faults.get("lead_off", ())  # that `sensed` heeds
         self.rate_hz = 0.0  # 0 while it does not convert
         self.oldest = 0
+        self._page_first, self._page = 0, b""
         self._unplugged = 0  # times
         self._calm_until_s = -math.inf  # no fault is under way before then
         self.power_on()
@@ -112,7 +115,9 @@ class Part:
         frames = duration_s * self.rate_hz
         # Conversions are kept, and used again if they repeat with the patient.
         exact = abs(frames - round(frames)) < 1e-6
-        self._period = round(frames) if exact else frames if self.long_wear else 0
+        self._period = round(frames) if exact else frames
+        if frames > (_MOST_KEPT_IN_WEAR if self.long_wear else _MOST_KEPT * exact):
+            self._period = 0
         self._page_first, self._page = 0, b""
         self._pages: dict[int, bytes] = {}
         self._delay_s = delay_s

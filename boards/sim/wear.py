@@ -99,6 +99,7 @@ class _Wear:
         faults = scenario["faults"]
         self._witness = _Witness(world, [span[0] for span in faults.get("exception", ())])
         self._image = bytearray(1024 * self._board["flash_kb"])
+        self._spare = bytearray(self._image)
         self._sectors: dict[int, bytes] = {}
         self._disks: list[Any] = []
         self._picture = b""
@@ -171,8 +172,8 @@ class _Wear:
         if witness.monitor:
             witness.count_losses(witness.monitor.link)
         witness.powered = False
-        for disk in self._disks:
-            disk.cut()
+        self._disks[0].cut(self._spare)
+        self._disks[1].cut()
         raise ResetError("the power was cut")
 
     def _report_progress(self) -> None:

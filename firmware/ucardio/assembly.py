@@ -50,9 +50,9 @@ def _explained(board: "Table", shared: "list[str]", diary: "Diary | None") -> Mo
 
 def _warn_of_hidden_modules() -> None:
     """MicroPython prefers a .py, such as mip installs, to the .mpy beside it."""
-    if (path := globals().get("__file__", "")).endswith(".py"):
+    if __file__.endswith(".py"):
         try:
-            os.stat(path[:-2] + "mpy")
+            os.stat(__file__[:-2] + "mpy")
         except OSError:
             return
         print("ucardio: sources from mip hide the compiled modules: run `ucardio flash` again")
@@ -82,7 +82,9 @@ def _checked(given: "Any", board: "Table") -> "Table":
     return settings
 
 
-def _assemble(board: "Table", settings: "Table", shared: "list[str]", diary: "Diary | None") -> Monitor:
+def _assemble(
+    board: "Table", settings: "Table", shared: "list[str]", diary: "Diary | None"
+) -> Monitor:
     chosen = settings["sensors"]
     parts = sorted(chosen)
     # These come first, while the heap is in one piece.
@@ -164,6 +166,10 @@ def shed(shared: "list[str]", prefix: str = "ucardio.") -> None:
     """
     for name in sorted(sys.modules, reverse=True):
         if name.startswith(prefix) and name not in shared:
+            if __file__.startswith("ucardio/"):  # frozen into the image
+                from ucardio.frozen import check
+
+                check(name)
             for value in sys.modules[name].__dict__.values():
                 is_own = isinstance(value, type) and getattr(value, "__module__", None) == name
                 if is_own and "__init__" in value.__dict__:
@@ -214,7 +220,7 @@ def _link(board: "Table", settings: "Table", diary: "Diary | None") -> Link:
 
 def _ring_bytes(sensors: "Table", raw: bool) -> int:
     """Room for the streams' descriptions, and for a second of samples or a quarter of sound."""
-    wanted = 200  # the notes that open a run
+    wanted = 0
     for sensor in sensors.values():
         wanted += 320 + 3 * len(json.dumps(sensor["detectors"]))
         if raw:

@@ -58,7 +58,9 @@ _SHORTEST_WATCHDOG_MS = 3000  # outlasts the last count of the overlap index
 
 def validate(settings: "Any", board: "Table") -> "Table":
     """The settings with every key present. A mistake raises ValueError, which names the key."""
-    _table("the settings", settings, ("sensors", "watchdog_ms") + tuple(_OUTLETS) + tuple(_SWITCHES))
+    _table(
+        "the settings", settings, ("sensors", "watchdog_ms") + tuple(_OUTLETS) + tuple(_SWITCHES)
+    )
     sensors = _table("sensors", settings.get("sensors", {}), PARTS)
     if not sensors:
         raise ValueError("sensors must name at least one of " + _listed(sorted(board["parts"])))
@@ -79,7 +81,9 @@ def validate(settings: "Any", board: "Table") -> "Table":
     _check_features(checked, board)
     if checked["log"]:
         _check_log(checked["log"])
-    if checked["button"] and not any("alerts" in s["detectors"] for s in checked["sensors"].values()):
+    if checked["button"] and not any(
+        "alerts" in s["detectors"] for s in checked["sensors"].values()
+    ):
         raise ValueError("a press of the button is an alert: add alerts to a sensor's detectors")
     return checked
 

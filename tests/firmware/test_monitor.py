@@ -14,7 +14,7 @@ from ucardio_host.analysis.scoring import match
 from ucardio_host.common.errors import FirmwareError, UserError
 from ucardio_host.device.configuration import configure, rules
 from ucardio_host.engines import Reference
-from ucardio_host.readers.own_log import takes_in
+from ucardio_host.readers.own_log import logs_in, runs_of, takes_in
 from ucardio_host.readers.own_record import take_of
 from ucardio_host.simulation.patient import ecg, rhythm
 from ucardio_host.simulation.presets import USUAL_PARTS, sensing
@@ -38,7 +38,7 @@ def test_every_detector_of_a_signal_runs_live_and_replays_exactly(unix, tmp_path
     take = take_of(header)
     record = wfdb.rdrecord(str(header.with_suffix("")))
     assert record.sig_len / record.fs == pytest.approx(heart.duration_s, abs=0.4)
-    families = {methods()[name].family for name in rules()["CHAINS"][signal]}
+    families = {methods()[name].family for name in rules()["CHAINS"][signal] if name != "alerts"}
     assert {event.kind >> 4 for event in take.events} >= families
     assert signal == "pulse" or match(heart.times_s, beats_s(take)).f1 > 0.97
     assert_replays(take)
@@ -106,8 +106,8 @@ def test_a_day_across_a_ticks_wrap_leaves_no_drift_in_beat_times(unix, tmp_path)
     duration_s = 24 * 3600
     options = {"duration_s": duration_s, "first_tick_ms": 2**30 - 1000 * duration_s // 2}
     play(unix, sensors, {"max30003": patient}, settings=settings, folder=tmp_path, **options)
-    (log,) = (tmp_path / "log").iterdir()
-    (take,) = takes_in(log.read_bytes())
+    (run,) = runs_of(logs_in(tmp_path / "log"))
+    take = run.tracks[0].take()
     assert all(event.kind == BEAT for event in take.events)
     errors_ms = 1000 * (beats_s(take) - 0.5 - np.arange(duration_s))
     assert abs(errors_ms).max() < 25

@@ -62,7 +62,8 @@ def test_build_writes_a_tree_and_refuses_what_a_board_lacks(ucardio, tmp_path):
     assert ucardio("build", "--board", "pico", cwd=tmp_path).returncode == 0
     built = contents(tmp_path / "build/pico")
     assert {"main.py", "settings.json", "lib/ucardio/drivers/max30003.mpy"} < built.keys()
-    assert not any("log" in name or "harness" in name or "sim" in name for name in built)
+    assert "lib/ucardio/link/packed_log.mpy" in built
+    assert not any("screen" in name or "harness" in name or "sim" in name for name in built)
     (tmp_path / "mic.json").write_text('{"sensors": {"microphone": {}}}')
     arguments = ("--board", "xiao_nrf52840_sense", "--settings", "mic.json")
     assert_refused(ucardio("build", *arguments, cwd=tmp_path), "I2S")
@@ -87,7 +88,7 @@ def test_the_users_settings_stay_and_choose_the_modules(tmp_path):
     assert install(tmp_path).keep == ["settings.json", "main.py"]
     files = contents(tmp_path)
     assert (files["settings.json"], files["main.py"]) == (edited, OWN_MAIN)
-    assert {"lib/ucardio/drivers/adc.mpy", "lib/ucardio/link/log.mpy"} < files.keys()
+    assert {"lib/ucardio/drivers/adc.mpy", "lib/ucardio/link/packed_log.mpy"} < files.keys()
     assert "lib/ucardio/drivers/max30003.mpy" not in files
 
 

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from ucardio.link.strips import Strips
 
 _SIGNATURE = b"UCL\x02"
+_STEPS = const(4)  # rounds in which each series is written, then flushed
 
 # Kinds of event, spelled out so that a board need not hold their detectors' code
 _HRV_FAMILY = const(1)  # these two follow from the beats, so they are not kept
@@ -46,7 +47,7 @@ class PackedLog(Watcher):
         self._heading = {"run": b"", "clock": b""}  # the notes that each file repeats
         self._notes = b""  # that wait to be written
         self._busy = False  # whether there is work before the next flush
-        self._episodes_due = False
+        self._steps = 0  # that are left of a flush
         self._full_note = bytes(text_block(NOTE, 0, b'{"note": "full"}'))
         bind(self, "take poll")
 
@@ -90,10 +91,10 @@ class PackedLog(Watcher):
 
     def poll(self, elapsed_ms: int) -> None:
         self._left_ms = left_ms = self._left_ms - elapsed_ms
-        if left_ms <= 2 * elapsed_ms and not self._episodes_due:
-            self._flush(False)
-        elif self._episodes_due:
-            self._flush_episodes()
+        if left_ms <= _STEPS * elapsed_ms and not self._steps:
+            self._gather(False)
+        elif self._steps:
+            self._step()
         elif self._busy:
             self._busy = False
             for stream in self._strips:
@@ -103,7 +104,7 @@ class PackedLog(Watcher):
             for series in range(2):
                 for packer in self._packers[series]:
                     if packer.due:
-                        self._save(series, False)
+                        self._save(series)
 
     def close(self) -> None:
         self.shelf.close(BEATS)
@@ -112,37 +113,51 @@ class PackedLog(Watcher):
     def _end_run(self) -> None:
         for stream, strips in self._strips.items():
             while strips.wanted:
-                self._save(EPISODES, False)
+                self._save(EPISODES)
                 if not strips.pack(self._packers[EPISODES][stream], ending=True):
                     break
             strips.begin()
-        self._flush(True)
-        self._flush_episodes()
+        self._gather(True)
+        self._flush(BEATS)
+        self._save(EPISODES)
         self._forget(BEATS)
         self._close(EPISODES)  # its next file opens with the next run
 
-    def _flush(self, ending: bool) -> None:
+    def _gather(self, ending: bool) -> None:
         self._left_ms = self._flush_ms
         for packer in self._packers[BEATS]:
             packer.progress(ending)
         notes = self._notes
         self._notes = b""
-        was_full, self.full = self.full, not self._save(BEATS, True, notes)
+        was_full, self.full = self.full, not self._save(BEATS, notes)
         if self.full and (notes or not was_full):  # a restart must be on record all the same
             for packer in self._packers[EPISODES]:
                 packer.progress(ending)
-            self._save(EPISODES, False, notes)
-            self._save(EPISODES, False, self._full_note)
-        self._episodes_due = True  # in the next round, as a FIFO cannot wait for both
+            self._save(EPISODES, notes)
+            self._save(EPISODES, self._full_note)
+        self._steps = _STEPS - 1
 
-    def _flush_episodes(self) -> None:
-        self._episodes_due = False
-        self._save(EPISODES, True)
-        if not self._busy:
+    def _step(self) -> None:
+        """Each step of a flush may erase, and a FIFO cannot wait for them all in one round."""
+        self._steps -= 1
+        if self._steps == 1:
+            self._save(EPISODES)
             self._forget(EPISODES)  # the next may be days away
+        else:
+            self._flush(BEATS if self._steps else EPISODES)
 
-    def _save(self, series: int, flush: bool, notes: bytes = b"") -> bool:
-        """A flush costs an erase, so a block that fills early is only written."""
+    def _flush(self, series: int) -> None:
+        if file := self.shelf.files[series]:
+            locks = unlock()
+            try:
+                file.flush()
+            except OSError:
+                self._close(series)
+            finally:
+                relock(locks)
+
+    def _save(self, series: int, notes: bytes = b"") -> bool:
+        """False if there is no room."""
         shelf = self.shelf
         locks = unlock()  # a new file allocates, and so does a card's driver
         held = 0
@@ -155,8 +170,6 @@ class PackedLog(Watcher):
                     self._write(series, packer.block, length)
             if shelf.is_long(series):
                 self._close(series)
-            elif flush and shelf.files[series]:
-                shelf.files[series].flush()
             return True
         except OSError:  # the next flush tries again, as room may come back
             self._drop(held)

@@ -98,7 +98,7 @@ class Shelf:
         room = block * system[4] - _SPARE_BYTES + sum(size + -size % block for size in sizes)
         self.limit = max(0, min(limit, room))
         self._unit = block if room < 2 * limit else 1
-        for (series, _), size in zip(logs, sizes):  # noqa: B905 (MicroPython has no `strict`)
+        for (series, _), size in zip(logs, sizes):
             self._used[series] += size + -size % self._unit
 
     def _logs(self, series: int) -> "list[str]":

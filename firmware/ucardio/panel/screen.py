@@ -104,7 +104,9 @@ class Screen(Watcher):
         elif page < _RHYTHM_PAGE:
             self._draw_signal(8 * (_TRACE_PAGE - page))
         elif page == _RHYTHM_PAGE:
-            state = self._rhythm if self._fresh_ms else "unreadable" if self._reason else "searching"
+            state = (
+                self._rhythm if self._fresh_ms else "unreadable" if self._reason else "searching"
+            )
             self._canvas.text(state, 0, 0)
         elif page == _ALERT_PAGE:
             self._draw_alert()

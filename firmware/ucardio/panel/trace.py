@@ -28,7 +28,8 @@ class Trace:
         self._span = _LEAST_SPAN
 
     def samples(self, buffer: "array[int]", count: int) -> None:
-        lows, highs, column, at = self._lows, self._highs, self._column, self._skip
+        lows, highs = self._lows, self._highs
+        column, at = self._column, self._skip
         while at < count:
             value = buffer[(at + 1) * self._channels - 1]
             at += self._stride
@@ -52,7 +53,8 @@ class Trace:
         self._span = max(self._top - min(self._lows), _LEAST_SPAN)
 
     def draw(self, canvas: "FrameBuffer", y: int, height: int) -> None:
-        lows, highs, top, span = self._lows, self._highs, self._top, self._span
+        lows, highs = self._lows, self._highs
+        top, span = self._top, self._span
         height -= 1
         for x in range(COLUMNS):
             first = (top - highs[x]) * height // span

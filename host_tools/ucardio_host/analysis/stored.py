@@ -51,11 +51,14 @@ def stored_findings(signal: str, stored: StoredEvents, detectors: Detectors) -> 
 
 
 def device_findings(recording: Recording) -> Findings:
-    """Just what the device found, from a recording of events that lacks none."""
+    """Of just the detectors that the device ran, from a recording of its events."""
     stored = recording.device_input
     assert isinstance(stored, StoredEvents)
     assert recording.signal
-    return Findings(recording.signal, stored, stored.settings, _finished(stored.events, stored))
+    ran = {
+        name: {**methods()[name].implied(stored), **own} for name, own in stored.settings.items()
+    }
+    return stored_findings(recording.signal, stored, ran)
 
 
 def _finished(events: list[Event], stored: StoredEvents) -> list[Event]:
@@ -63,7 +66,9 @@ def _finished(events: list[Event], stored: StoredEvents) -> list[Event]:
     wraps = stored.duration_s <= LONGEST_S
     return by_family(
         [
-            Event(kind, time_ms % TIME_WRAP_MS if wraps else time_ms, (*values, *_ZEROS)[: WIDTH - 2])
+            Event(
+                kind, time_ms % TIME_WRAP_MS if wraps else time_ms, (*values, *_ZEROS)[: WIDTH - 2]
+            )
             for kind, time_ms, values in events
         ]
     )

@@ -10,21 +10,23 @@ from ucardio_host.common.errors import UserError
 def record(
     ports: Annotated[
         list[str] | None,
-        typer.Argument(help="Paths, id:SERIAL, socket:// URLs or auto; or log files to convert."),
+        typer.Argument(help="Paths, id:SERIAL, socket:// URLs or auto; or logs to convert."),
     ] = None,
     out: Annotated[Path, typer.Option(help="The folder for the records.")] = Path("recordings"),
     seconds: Annotated[float | None, typer.Option(min=0.1, help="Stop after this long.")] = None,
     listen: Annotated[
         bool, typer.Option("--listen", help="Do not restart the detectors for an exact replay.")
     ] = False,
-    pull: Annotated[bool, typer.Option("--pull", help="Copy the flash logs instead.")] = False,
+    pull: Annotated[
+        bool, typer.Option("--pull", help="Copy the logs instead, and write a report of them.")
+    ] = False,
     erase: Annotated[
         bool, typer.Option("--erase", help="With --pull: then erase them from the board.")
     ] = False,
 ) -> None:
     """Record devices as WFDB records, until Ctrl-C."""
     ports = list(dict.fromkeys(ports or ["auto"]))
-    files = [Path(port) for port in ports if Path(port).is_file()]
+    files = [Path(port) for port in ports if Path(port).is_file() or Path(port).is_dir()]
     if erase and not pull:
         raise UserError("--erase erases only the logs that it has copied: add --pull")
     if files and (pull or len(files) < len(ports)):
@@ -56,25 +58,37 @@ def _live(ports: list[str], out: Path, seconds: float | None, listen: bool) -> l
 
 
 def _pull(ports: list[str], out: Path, erase: bool) -> list[str]:
+    from ucardio_host.cli.shared.wear_report import write_report
     from ucardio_host.device import pull
 
     for port in ports:
-        for log, is_new in pull.pull(port, out, erase):
-            print_lines([("Log", f"{log}{'' if is_new else ' (copied before)'}")])
-            if is_new or not any(out.glob(f"{log.stem}_*.hea")):
+        copies = pull.pull(port, out, erase)
+        logs = [log for log, _ in copies]
+        new = sum(is_new for _, is_new in copies)
+        print_lines([("Logs", f"{len(logs)} in {out}, of which {len(logs) - new} copied before")])
+        for log, is_new in copies:
+            if not pull.is_packed(log) and (is_new or not any(out.glob(f"{log.stem}_*.hea"))):
                 _convert([log], out)
+        pull.convert_packed([log for log in logs if pull.is_packed(log)], out, again=False)
+        print_lines(write_report(logs, out))
     return []
 
 
-def _convert(logs: list[Path], out: Path) -> list[str]:
+def _convert(paths: list[Path], out: Path) -> list[str]:
+    """A folder is one wear, and also gets its report."""
     from ucardio_host.cli.shared import session
+    from ucardio_host.cli.shared.wear_report import write_report
     from ucardio_host.device import pull
+    from ucardio_host.readers.own_log import logs_in
 
     faults = []
-    for log in logs:
-        recorder = pull.convert(log, out)
-        if recorder.records:
-            print_lines(session.summary(recorder))
+    for path in paths:
+        logs = logs_in(path) if path.is_dir() else [path]
+        packed = [log for log in logs if pull.is_packed(log)]
+        recorders = [pull.convert(log, out) for log in logs if log not in packed]
+        recorders += [pull.convert_packed(packed, out)] if packed else []
+        if lines := [line for each in recorders if each.records for line in session.summary(each)]:
+            print_lines(lines + (write_report(logs, out) if path.is_dir() else []))
         else:
-            faults.append(f"{log} holds no recording: give a board's log, or a port")
+            faults.append(f"{path} holds no recording: give a board's log, or a port")
     return faults

@@ -76,7 +76,9 @@ def _inherit(own: Board) -> Board:
         if type(value) is not _TYPES[key]:
             raise ValueError(f"{key} must be a {_TYPES[key].__name__}, not {value}")
     base = load_board(like) if like else _DEFAULTS
-    return base | own | {key: base[key] | own.get(key, {}) for key in ("buses", "parts", "fittings")}
+    return (
+        base | own | {key: base[key] | own.get(key, {}) for key in ("buses", "parts", "fittings")}
+    )
 
 
 def _check(board: Board) -> None:

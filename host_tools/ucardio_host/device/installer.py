@@ -146,6 +146,8 @@ def summary(steps: Plan) -> list[tuple[str, str]]:
         ("Sensor", f"{part}: {', '.join(sensor['detectors'])}")
         for part, sensor in settings["sensors"].items()
     ]
+    log = settings["log"]
+    lines.append(("Log", f"in {log['folder']}; when full, {log['when_full']}" if log else "off"))
     counts = f"{len(steps.unchanged)} unchanged, {len(steps.remove)} removed"
     lines.append(("Files", f"{len(steps.write)} written and verified ({size_kb:.0f} KB), {counts}"))
     if SETTINGS_FILE in steps.keep:

@@ -4,6 +4,7 @@ import json
 from ast import literal_eval
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager, suppress
+from datetime import datetime
 from typing import Any
 
 from mpremote.transport import TransportExecError
@@ -13,6 +14,7 @@ from ucardio_host.device.configuration import SETTINGS_FILE
 from ucardio_host.device.installer import sha256
 from ucardio_host.engines.port import connect, talking_to
 from ucardio_host.link import ports
+from ucardio_host.link.frames import clock_tuple
 from ucardio_host.toolchain import compiler
 
 _CHUNK_BYTES = 1024
@@ -48,6 +50,11 @@ def _list(folder):
 def _imports(name):
     try: return bool(__import__(name))
     except ImportError: return False
+"""
+_MOUNT_CARD = """
+import json
+from ucardio.link.card import mount
+mount(json.load(open('board.json')))
 """
 
 
@@ -109,11 +116,21 @@ class Device:
     def architecture(self) -> str:
         return compiler.architecture_of(self.ask("getattr(sys.implementation, '_mpy', 0)"))
 
+    def set_clock(self) -> None:
+        """To local time. The monitor reads it when it starts. Not every port has one."""
+        with suppress(TransportExecError):
+            self.ask(f"__import__('machine').RTC().datetime({clock_tuple(datetime.now())})")
+
+    def mount_card(self) -> None:
+        with suppress(TransportExecError):  # firmware that is older leaves that to boot.py
+            self._transport.exec(_MOUNT_CARD)
+
     def restart(self) -> None:
         """Run main.py. A soft reset keeps the port open, but only a hard one stops a watchdog."""
         transport = self._transport
         if self._watched and self.ask(f"_exists({_WATCHDOG_EXCUSE!r})"):
             self.remove(_WATCHDOG_EXCUSE)
+        self.set_clock()
         transport.exec("if hasattr(os, 'sync'): os.sync()")
         if self._watched:
             transport.exec_raw_no_follow("import time; time.sleep_ms(100); machine.reset()")

@@ -3,6 +3,8 @@
 import threading
 import time
 from contextlib import suppress
+from datetime import datetime
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -10,12 +12,15 @@ import serial
 
 from ucardio_host.common.errors import UserError
 from ucardio_host.link import ports
-from ucardio_host.link.frames import NEW_RUN
+from ucardio_host.link.frames import NEW_RUN, Frame, date_request
 from ucardio_host.link.recorder import Recorder
 
 _IDLE_S = 0.02
 _RETRY_S = 0.5
 _DEAD_S = 30  # a network peer can vanish without a word
+_JOINING_S = 1.2  # in which a device sends at least one status
+_LONGEST_BACKLOG = 20_000  # bytes
+_STALE_LOSS = 8  # frames in a row: more than damage takes
 
 
 class Listener(threading.Thread):
@@ -37,6 +42,8 @@ class Listener(threading.Thread):
         self.error: Exception | None = None
         self._heard_s = self._opened_s = time.monotonic()
         self._stopping = threading.Event()
+        self._first: list[Frame] | None = []  # frames, while it is joining
+        self._dated_run = 0
 
     @property
     def connected(self) -> bool:
@@ -57,6 +64,7 @@ class Listener(threading.Thread):
                 else:
                     self._stopping.wait(_RETRY_S)
             with self.lock:
+                self.recorder.take(self._first or ())
                 self.recorder.close()
         except Exception as error:  # for the main thread to raise
             self.error = error
@@ -77,11 +85,26 @@ class Listener(threading.Thread):
             self._hang_up()
         with self.lock:
             before = self.recorder.frames
-            self.recorder.feed(data, final=not self.connected)
+            if self._first is None:
+                self.recorder.feed(data, final=not self.connected)
+            else:
+                self._join(self._first, data)
             if self.recorder.frames > before:
                 self._heard_s = time.monotonic()
+                if self._dated_run != self.recorder.runs:  # it may have lost its power since
+                    self._dated_run = self.recorder.runs
+                    self._send(date_request(datetime.now()))
         if not data:
             self._stopping.wait(_IDLE_S)
+
+    def _join(self, first: list[Frame], data: bytes) -> None:
+        """Frames that waited for a reader come first, and must not pass for the present."""
+        if not first:
+            self._heard_s = time.monotonic()
+        first += self.recorder.parser.feed(data, final=not self.connected)
+        if first and (self.silent_s > _JOINING_S or not self.connected):
+            self._first = None
+            self.recorder.take(without_backlog(first))
 
     def _open(self) -> bool:
         with suppress(OSError, UserError, ValueError):
@@ -97,6 +120,21 @@ class Listener(threading.Thread):
                 port.close()
 
     def _ask(self) -> None:
+        self._send(NEW_RUN)
+
+    def _send(self, request: bytes) -> None:
         if self._serial:
             with suppress(OSError):  # the next read finds out
-                self._serial.write(NEW_RUN)
+                self._serial.write(request)
+
+
+def without_backlog(frames: list[Frame]) -> list[Frame]:
+    """A device drops new frames while its buffer is full of old ones, so a loss parts the two."""
+    fresh = size = 0
+    for index, (before, frame) in enumerate(pairwise(frames), 1):
+        if (size := size + len(before.payload)) > _LONGEST_BACKLOG:
+            break
+        lost = (frame.sequence - before.sequence - 1) % 65536
+        if lost >= _STALE_LOSS:
+            fresh = index
+    return frames[fresh:]

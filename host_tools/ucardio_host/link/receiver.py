@@ -2,7 +2,7 @@
 
 import json
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from statistics import median
 from typing import NamedTuple
@@ -112,6 +112,7 @@ class Receiver:
         self.parser = Parser()
         self.streams: dict[int, Stream] = {}
         self.frames = self.lost_frames = self.runs = 0
+        self.untold: deque[Note | Event] = deque(maxlen=100)  # faults and alerts, for a user
         self.notes: list[Note] = []  # of the present run
         self._open_sink = open_sink
         self._ask = ask
@@ -121,7 +122,10 @@ class Receiver:
 
     def feed(self, data: bytes, final: bool = False) -> None:
         """`final` ends a connection, but not the takes: the same run may come back."""
-        for frame in self.parser.feed(data, final):
+        self.take(self.parser.feed(data, final))
+
+    def take(self, frames: Iterable[Frame]) -> None:
+        for frame in frames:
             if frame.version != VERSION:
                 raise UserError(
                     f"the frames are of version {frame.version}, and this ucardio reads version "
@@ -174,7 +178,9 @@ class Receiver:
         else:
             self.lost_frames += (frame.sequence - self._sequence) % 65536
         if frame.type == Type.NOTE:
-            self.notes.append(read_note(frame.payload))
+            self.notes.append(note := read_note(frame.payload))
+            if note["note"] == "fault" or "fault" in note:
+                self.untold.append(note.get("fault", note))
             return
         stream = self.streams.setdefault(frame.stream, Stream())
         if frame.type == Type.DESCRIPTION:
@@ -206,6 +212,8 @@ class Receiver:
             if message.position:
                 self._seek(stream, message)
             _apply(stream, message)
+            if message.type == Type.EVENT and message.words[0] in ALERT_KINDS:
+                self.untold.append(stream.results[message.words[0]])
 
     def _seek(self, stream: Stream, message: _Message) -> None:
         """Bring the take to a message's position, or begin another there."""

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from ucardio_host.link.receiver import Receiver
 from ucardio_host.link.record_writer import RecordWriter
-from ucardio_host.link.takes import Opening
+from ucardio_host.link.takes import Opening, Take
 
 _SAVE_S = 0.5
 
@@ -50,6 +50,14 @@ class Recorder(Receiver):
             self._saved_s = time.monotonic()
             for writer in self.writers:
                 writer.save()
+
+    def add(self, take: Take, name: str, began: datetime | None) -> None:
+        """Write a take of events that came some other way than in frames."""
+        self.writers.append(writer := RecordWriter(self._folder, name, take.opening, began))
+        writer.gap(take.frames, None)
+        for event in take.events:
+            writer.event(event)
+        writer.close()
 
     def _open_record(self, opening: Opening) -> RecordWriter:
         began = datetime.now() if self._live else None

@@ -101,7 +101,9 @@ def _framed(data: bytes) -> list[tuple[Run, list[Take]]]:
     for start in range(0, len(data), _CHUNK_BYTES):
         receiver.feed(data[start : start + _CHUNK_BYTES])
     receiver.close()
-    return [(run, kept) for run, takes in found.values() if (kept := [t for t in takes if t.frames])]
+    return [
+        (run, kept) for run, takes in found.values() if (kept := [t for t in takes if t.frames])
+    ]
 
 
 def _framed_runs(data: bytes) -> list[Run]:

@@ -34,7 +34,9 @@ def recording_of(name: str, take: Take) -> Recording:
         "samples": opening.raw,
         "exact_replay": opening.raw and whole,
     }
-    kind = Input if opening.raw else partial(StoredEvents, events=take.events, packed=opening.packed)
+    kind = (
+        Input if opening.raw else partial(StoredEvents, events=take.events, packed=opening.packed)
+    )
     prepared = kind(
         source,
         take.frames / description.rate_hz,

@@ -23,7 +23,9 @@ _DEVICE_KEYS = ("type", "place", "count", "detector")
 
 def parts_in(runs: Sequence[Run]) -> list[str]:
     """The sensors, with the one that tells most about the rhythm first."""
-    signals = {t.description.part: t.description.signal for run in runs for t in run.tracks.values()}
+    signals = {
+        t.description.part: t.description.signal for run in runs for t in run.tracks.values()
+    }
     ranks = {signal: rank for rank, signal in enumerate(_BEST_FIRST)}
     return sorted(signals, key=lambda part: ranks.get(signals[part], len(ranks)))
 
@@ -59,7 +61,8 @@ def recording_of_wear(
     whole = replace(last, events=events, last_ms=starts[-1] + last.last_ms)
     whole.packed = any(track.packed for _, track in chosen)
     recording = recording_of(name, whole.take())
-    assert isinstance(stored := recording.device_input, StoredEvents)
+    stored = recording.device_input
+    assert isinstance(stored, StoredEvents)
     stored.extras["restarts"] = restarts
     stored.extras["device"]["id"] = devices.pop() if devices else None
     stored.exhibits["strips"] = strips

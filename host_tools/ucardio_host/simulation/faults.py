@@ -29,7 +29,9 @@ def parse_faults(texts: Iterable[str], duration_s: float) -> Faults:
         except ValueError:
             start_s = end_s = math.nan
         if not 0 <= start_s <= end_s:
-            raise UserError(f"--fault needs NAME@START_S or NAME@START_S:END_S in order, not {text}")
+            raise UserError(
+                f"--fault needs NAME@START_S or NAME@START_S:END_S in order, not {text}"
+            )
         if start_s >= duration_s:
             raise UserError(f"{text} comes after the end at {duration_s:g} s: give more --hours")
         if name == "button":

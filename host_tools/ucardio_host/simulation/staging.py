@@ -53,7 +53,12 @@ def stage(
     if "button" in spans:
         configuration = _with_a_button(configuration)
     scenario = Scenario(
-        configuration, patients, duration_s, faults=spans, plugged=False, date=date or datetime.now()
+        configuration,
+        patients,
+        duration_s,
+        faults=spans,
+        plugged=False,
+        date=date or datetime.now(),
     )
     return scenario, reported
 

@@ -21,7 +21,8 @@ from ucardio_host.signals.recording import Recording
 from ucardio_host.simulation.scenario import Scenario
 from ucardio_ref.events import UNREADABLE, WIDTH, Event, Reason
 
-_SPARE_HEAP_MB = 24
+_SPARE_HEAP_MB = 16
+_MOST_KEPT_FRAMES = 30_000_000
 _MARK = ".simulated"  # in a folder that the next simulation may replace
 _PIXEL = 4  # of the picture, for each of the display's
 
@@ -55,10 +56,9 @@ def wear(
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         _prepare(scenario, folder)
-        patients_mb = sum(np.size(p.values) for p in scenario.patients.values()) * 4 >> 20
-        heap_mb = _SPARE_HEAP_MB + 4 * patients_mb + scenario.configuration.board["flash_kb"] // 200
+        heap = f"heapsize={_heap_mb(scenario)}M"
         command = engine.command("from boards.sim.wear import main; main()")
-        command = [f"heapsize={heap_mb}M" if w.startswith("heapsize=") else w for w in command]
+        command = [heap if w.startswith("heapsize=") else w for w in command]
         run_process(command, folder, on_line)
         facts = json.loads((folder / "worn.json").read_text())
         rows = np.fromfile(folder / "events.bin", "<i4").reshape(-1, 1 + WIDTH)
@@ -70,6 +70,16 @@ def wear(
         _recordings(scenario, facts["notes"], rows), printed, facts["lost_frames"],
         facts["flash_free_kb"], facts["asleep_percent"], facts["led"], facts["buzzer"],
     )  # fmt: skip
+
+
+def _heap_mb(scenario: Scenario) -> int:
+    """For the flash and its copy, the patients, and the conversions that the models keep."""
+    configuration = scenario.configuration
+    size = 3 * 1024 * configuration.board["flash_kb"]
+    for part, patient in scenario.patients.items():
+        frames = patient.duration_s * configuration.settings["sensors"][part]["rate_hz"]
+        size += 12 * np.size(patient.values) + 12 * min(frames, _MOST_KEPT_FRAMES)
+    return _SPARE_HEAP_MB + int(size / 2**20)
 
 
 def _claim(out: Path) -> None:

@@ -11,6 +11,7 @@ from rich.console import Console
 from rich.live import Live
 from rich.table import Table
 
+from ucardio_host.cli.shared.live import live_findings, live_quality, news
 from ucardio_host.cli.shared.output import printable
 from ucardio_host.link.listener import Listener
 from ucardio_host.link.receiver import Stream
@@ -20,7 +21,7 @@ _REFRESH_S = 0.1
 _LOGGED_EVERY_S = 10  # when the output is not a terminal
 _SILENT_S = 5
 GIVE_UP_S = 30
-_COLUMNS = ("port", "sensor", "time", "bpm", "quality", "state", "lost frames")
+_COLUMNS = ("port", "sensor", "time", "bpm", "quality", "state", "lost frames", "findings")
 
 
 def record(
@@ -75,6 +76,8 @@ def _table(listeners: list[Listener], say: Callable[[str], None]) -> Table:
             lines = listener.recorder.parser.lines
             while lines:
                 say(printable(f"{listener.port}: {lines.popleft()}"))
+            for line in news(listener.recorder):
+                say(printable(f"{listener.port}: {line}"))
             for row in _rows(listener):
                 table.add_row(*map(printable, (listener.port, *row)))
     return table
@@ -91,17 +94,19 @@ def _rows(listener: Listener) -> Iterator[tuple[str, ...]]:
     lost = str(recorder.lost_frames)
     streams = [stream for stream in recorder.streams.values() if stream.description]
     if not streams:
-        yield "-", "-", "-", "-", fault or "waiting", lost
+        yield "-", "-", "-", "-", fault or "waiting", lost, ""
     for stream in streams:
         assert stream.description
         pulse = None if fault else stream.pulse()
+        quality = None if fault else live_quality(stream)
         yield (
             f"{stream.description.part} ({stream.description.signal})",
             clock(stream.seconds),
             f"{pulse.rate_bpm:.0f}" if pulse else "-",
-            f"{pulse.quality}" if pulse and pulse.quality is not None else "-",
+            "-" if quality is None else str(quality),
             fault or _state(stream),
             lost,
+            ", ".join(live_findings(stream)),
         )
 
 
