@@ -18,9 +18,9 @@ _IS_FOLDER = 0x4000
 class Flash:
     """With the parameters of an rp2. It serves one start of the board: see `cut`."""
 
-    def __init__(self, image: bytearray, world: "World | None" = None) -> None:
+    def __init__(self, image: bytearray) -> None:
         self._image = memoryview(image)
-        self._world = world
+        self.world: World | None = None  # whose time its writes take
 
     def mount(self, place: str, formatted: bool = True) -> None:
         if not formatted:
@@ -31,7 +31,7 @@ class Flash:
         """The power has gone, so whatever is still written goes to a copy."""
         spare[:] = self._image
         self._image = memoryview(spare)
-        self._world = None
+        self.world = None
 
     @outside
     def readblocks(self, block: int, buffer: bytearray, offset: int) -> None:
@@ -42,15 +42,15 @@ class Flash:
     def writeblocks(self, block: int, buffer: bytearray, offset: int) -> None:
         start = _FLASH_BLOCK * block + offset
         self._image[start : start + len(buffer)] = buffer
-        if self._world:
-            self._world.spend(_PROGRAM_S_A_BYTE * len(buffer))
+        if self.world:
+            self.world.spend(_PROGRAM_S_A_BYTE * len(buffer))
 
     @outside
     def ioctl(self, request: int, block: int) -> int:
         if request == _ERASE:
             self._image[_FLASH_BLOCK * block : _FLASH_BLOCK * (block + 1)] = _ERASED
-            if self._world:
-                self._world.spend(_ERASE_S)
+            if self.world:
+                self.world.spend(_ERASE_S)
         return {_COUNT: len(self._image) // _FLASH_BLOCK, _SIZE: _FLASH_BLOCK}.get(request, 0)
 
 

@@ -136,7 +136,7 @@ class _Wear:
         from ucardio import start
 
         load = start.load
-        setattr(start, "load", lambda diary: self._witness.attend(load(diary)))  # noqa: B010
+        setattr(start, "load", lambda diary: self._loaded(load(diary)))  # noqa: B010
         self._witness.powered = True
         try:
             start.start()
@@ -150,6 +150,11 @@ class _Wear:
             port.file.close()
         return True
 
+    def _loaded(self, monitor: "Any") -> "Any":
+        """Loading takes no time, so that the first run begins just when the patient does."""
+        self._disks[0].world = self._world
+        return self._witness.attend(monitor)
+
     def _mount(self) -> None:
         os.chdir("/")
         for place in (_FLASH, _CARD):
@@ -157,7 +162,7 @@ class _Wear:
                 vfs.umount(place)
             except OSError:
                 continue
-        self._disks = [Flash(self._image, self._world), Card(self._sectors)]
+        self._disks = [Flash(self._image), Card(self._sectors)]
         self._disks[0].mount(_FLASH)
         sys.modules["sdcard"] = self._disks[1]
         os.chdir(_FLASH)

@@ -188,7 +188,7 @@ def test_an_ecg_gives_its_rate_to_a_pulse(unix):
     rates = []
     for joined in ({}, {"beats_from": "max30003"}):
         takes, _ = play(unix, {"max30003": {}, "max30102": joined}, patients)
-        rates.append([e for e in takes["max30102"].events if e.kind == 0x60][0].values[2] / 1000)
+        rates.append(next(e for e in takes["max30102"].events if e.kind == 0x60).values[2] / 1000)
     assert rates == pytest.approx([72, 71], abs=0.45)
 
 

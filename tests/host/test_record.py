@@ -1,5 +1,6 @@
 """From a device's bytes to records, and back into `analyze`."""
 
+import re
 import signal
 import socket
 import subprocess
@@ -268,7 +269,7 @@ def test_two_devices_are_recorded_at_once_and_one_reconnects(captures, ucardio, 
     with device(raw[:9000], raw[12_000:]) as (first, _), device(late) as (second, heard):
         done = ucardio("record", first, second, "--out", tmp_path, "--seconds", 14)
     assert done.returncode == 0, done.stderr
-    assert heard == NEW_RUN
+    assert re.sub(rb"\x14[\x80-\xff]{6}", b"<date>", heard) == NEW_RUN + b"<date>"
     assert f"{second}: OSError: no sensor" in done.stdout
     assert "lead off" in [line for line in done.stdout.splitlines() if second in line][-1]
     (header,) = tmp_path.glob(f"*_{first.rpartition(':')[2]}_*.hea")

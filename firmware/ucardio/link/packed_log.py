@@ -60,7 +60,7 @@ class PackedLog(Watcher):
             stream.taps.append(strips)
 
     def room_percent(self) -> int:
-        return max(0, min(self.shelf.free(BEATS) // (self.shelf.limit * 7 // 800 + 1), 100))
+        return max(0, min(self.shelf.free(BEATS) // (self.shelf.limit // 800 * 7 + 1), 100))
 
     def note(self, fields: "dict[str, Any]") -> None:
         subject = fields["note"]

@@ -127,7 +127,7 @@ def _recordings(scenario: Scenario, notes: list[Any], rows: Any) -> dict[str, Re
             track.last_ms = max(track.last_ms, time_ms)
             continue
         note = next(waiting)
-        now_ms = round(1000 * note["time_s"])
+        now_ms = int(1000 * note["time_s"])  # rounded down, as ticks are
         if note["note"] == "run":
             tracks = [Track(Description.parse(d), True, first_ms=0) for d in note["streams"]]
             runs.append(Run([note], dict(enumerate(tracks))))
