@@ -1,7 +1,9 @@
 """What is on a board's plain pins: an LED, a buzzer, a button, and the sense of USB's power."""
 
+from array import array
+
 from boards.sim.ssd1306 import Ssd1306
-from boards.sim.world import World, outside
+from boards.sim.world import World
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -16,15 +18,20 @@ class Lamp:
     """An LED or a buzzer. It notes when it is switched, for a while."""
 
     def __init__(self, world: World, inverted: int = 0) -> None:
-        self.switched_s: list[float] = []  # on first
+        self._times_s = array("d", bytes(8 * _MOST_NOTED))  # a list would fragment the heap
+        self._noted = 0
         self._world = world
         self._level = inverted
 
-    @outside
     def drive(self, level: int) -> None:
-        if level != self._level and len(self.switched_s) < _MOST_NOTED:
-            self.switched_s.append(self._world.time_s)
+        if level != self._level and self._noted < _MOST_NOTED:
+            self._times_s[self._noted] = self._world.time_s
+            self._noted += 1
         self._level = level
+
+    def switched_s(self) -> "list[float]":
+        """On first."""
+        return list(self._times_s[: self._noted])
 
 
 class Switch:

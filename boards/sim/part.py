@@ -69,6 +69,7 @@ class Part:
         self.rate_hz = 0.0  # 0 while it does not convert
         self.oldest = 0
         self._page_first, self._page = 0, b""
+        self._kept = bytearray()
         self._unplugged = 0  # times
         self._calm_until_s = -math.inf  # no fault is under way before then
         self.power_on()
@@ -119,7 +120,10 @@ class Part:
         if frames > (_MOST_KEPT_IN_WEAR if self.long_wear else _MOST_KEPT * exact):
             self._period = 0
         self._page_first, self._page = 0, b""
-        self._pages: dict[int, bytes] = {}
+        pages = math.ceil(self._period / _PAGE) + 1
+        if len(self._kept) != pages * _PAGE * self.frame_bytes:  # in one piece, to spare the heap
+            self._kept = bytearray(pages * _PAGE * self.frame_bytes)
+        self._is_kept = bytearray(pages)
         self._delay_s = delay_s
         self.oldest = self.made()
 
@@ -156,9 +160,12 @@ class Part:
         if self._loose or not period:
             self._page = self._converted(first)
             return
-        if number not in self._pages:
-            self._pages[number] = self._converted(number * _PAGE)
-        self._page = self._pages[number][: count * self.frame_bytes]
+        size = self.frame_bytes
+        at = number * _PAGE * size
+        if not self._is_kept[number]:
+            self._is_kept[number] = 1
+            self._kept[at : at + _PAGE * size] = self._converted(number * _PAGE)
+        self._page = bytes(self._kept[at : at + count * size])
 
     def _converted(self, first: int) -> bytes:
         times = [(first + i) / self.rate_hz - self._delay_s for i in range(_PAGE)]

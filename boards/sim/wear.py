@@ -205,7 +205,7 @@ class _Wear:
             "asleep_percent": 100 * self._world.asleep_s / (self._world.time_s + WARM_UP_S),
         }
         for name in ("led", "buzzer"):
-            worn[name] = machine.fittings[name].switched_s if name in machine.fittings else []
+            worn[name] = machine.fittings[name].switched_s() if name in machine.fittings else []
         with open("worn.json", "w") as file:
             json.dump(worn, file)
 

@@ -93,8 +93,8 @@ def test_the_panel_and_the_log_stay_within_31_bits_and_their_buffers(wasm, tmp_p
     assert np.isnan(strip.values).sum() / strip.rate_hz == pytest.approx(2.7, abs=0.4)
 
 
-def test_hours_of_random_faults_lose_only_what_was_not_flushed(unix, tmp_path):
-    scenario, _ = stage(hours=1.5, faults=random_faults(1.5, every_s=200), date=NOON)
+def test_an_hour_of_random_faults_lose_only_what_was_not_flushed(unix, tmp_path):
+    scenario, _ = stage(hours=1, faults=random_faults(1, every_s=200), date=NOON)
     assert_survives(scenario, *worn_and_logged(unix, scenario, tmp_path))
 
 

@@ -236,9 +236,10 @@ class Link:
         for watcher in self.watchers:
             watcher.poll(elapsed_ms)
         self._unticked_ms += elapsed_ms
-        if self._unticked_ms >= _TICK_MS and self.diary:
+        if self._unticked_ms >= _TICK_MS:
             self._unticked_ms = 0
-            self.diary.tick()
+            if self.diary:
+                self.diary.tick()
         return asked
 
     def fault(self, error: Exception, detector: object) -> None:

@@ -96,7 +96,7 @@ class Strips:
 
     def keep(self, time_ms: int) -> None:
         """The strip around this time. One that is under way grows longer."""
-        age_ms = max(0, min(elapsed(self._stream.now_ms(), time_ms), _BEFORE_MS))
+        age_ms = max(-_AFTER_MS, min(elapsed(self._stream.now_ms(), time_ms), _BEFORE_MS))
         if not self.wanted:
             reach = (age_ms + _BEFORE_MS) * self._rate_hz // 1000 + 1
             self._fresh = min(self._fresh, reach, _RING - _PIECE)

@@ -94,7 +94,7 @@ def _starts_ms(chosen: list[tuple[Run, Track]], dates: list[datetime | None]) ->
 
 def _closed(track: Track, ends_wear: bool) -> list[Event]:
     """Its events, with gaps for what the log lacks, and with no alert left going at a restart."""
-    events = list(track.events)
+    events = [_with_known_reason(event) for event in track.events]
     marks_ms = [event.time_ms for event in events if event.kind in (BEAT, UNREADABLE)]
     has_beats = track.description.signal != "pulse"
     if has_beats and min(marks_ms, default=track.last_ms) > track.first_ms + _SLACK_MS:
@@ -107,6 +107,13 @@ def _closed(track: Track, ends_wear: bool) -> list[Event]:
     latest = {event.values[0]: event for event in events if event.kind in ALERT_KINDS}
     ends = [Event(e.kind + 1, track.last_ms, (a, 0)) for a, e in latest.items() if not e.kind % 2]
     return [*events, *ends, Event(UNREADABLE, track.last_ms, (Reason.RESTART,))]
+
+
+def _with_known_reason(event: Event) -> Event:
+    """One that a later device may add counts as plain MISSING."""
+    if event.kind == UNREADABLE and not 0 < event.values[0] <= max(Reason):
+        return event._replace(values=(Reason.MISSING,))
+    return event
 
 
 def _restart(run: Run, before: Run, date: datetime | None) -> Note:
