@@ -168,6 +168,14 @@ def test_no_block_spans_a_gap(engine):
     assert all(block["end_s"] < 40 or block["start_s"] > 41 for block in found)
 
 
+@pytest.mark.parametrize("pause_s", [4, 40])
+def test_no_block_spans_a_pause(engine, pause_s):
+    truth = rhythm.from_intervals(70 + pause_s, np.repeat([0.8, pause_s, 0.8], [40, 1, 60]))
+    found = blocks(engine, patient(truth, 50))
+    assert_measures(found, 50)
+    assert all(b["end_s"] < 34 or b["start_s"] > 31 + pause_s for b in found)
+
+
 # Settings
 
 

@@ -139,6 +139,8 @@ def cases() -> Iterator[Case]:
     yield _case("alternans, uneven", uneven, block_beats=10, window="triangular", duty_percent=5)
     parted = _patient(rhythm.normal(17, bpm=100), 125, gap_s=6.5)
     yield _case("alternans, on both sides of a gap", parted, block_beats=8)
+    paused = _patient(rhythm.from_intervals(25, np.repeat([0.6, 4, 0.6], [17, 1, 20])), 125)
+    yield _case("alternans, a pause", paused, block_beats=10)
     sliding = _patient(rhythm.normal(12, bpm=150), 125)
     yield _case("alternans, sliding", sliding, block_beats=9, mode="real_time", emd=True)
     yield _extreme("poor beats", 1000, 300, 100, noise=120)

@@ -45,8 +45,15 @@ def cases() -> Iterator[Case]:
     yield _case("chest, no beats supplied", single, intervals="supplied")
     yield _in_pieces()
     yield _shaken()
+    yield _paused()
     yield _cut_after_an_r_peak()
     yield from map(scene, _SCENES)
+
+
+def _paused() -> Case:
+    truth = rhythm.from_intervals(17, np.repeat([0.8, 4, 0.8], [12, 1, 6]))
+    moved, lead = chest.waveform(truth, 125), ecg.waveform(truth, 125)
+    return _case("chest, a pause", timed_by_ecg(chest_input(moved, 125), ecg_input(lead, 125)))
 
 
 def _cut_after_an_r_peak() -> Case:
