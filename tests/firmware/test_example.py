@@ -19,7 +19,4 @@ def test_the_example_prints_each_beat(each_engine, tmp_path):
 
 
 def test_the_manual_shows_the_example_as_it_is():
-    assert (
-        EXAMPLE[EXAMPLE.index("from array") :]
-        in MANUAL
-    )
+    assert EXAMPLE[EXAMPLE.index("from array") :] in MANUAL

@@ -123,6 +123,7 @@ class Outlet:
         self.due_ms = self.statuses = 0  # the link's count of both
         self.dropped = 0  # frames
         self.full = False  # and not just slow
+        self.stalled = False  # whether its last `poll` wrote to flash
         self.cabled = False  # whether it is of no use while the USB cable is out
         self.date: bytearray | None = None  # that the reader has just sent, until the link takes it
         self._ring = bytearray(ring_bytes)

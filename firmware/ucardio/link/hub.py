@@ -170,7 +170,7 @@ class Link:
         self.plug(True)
         self.watchers: list[Watcher] = [heart_rate] if heart_rate else []
         self.diary = diary
-        self._unticked_ms = 0
+        self._unticked_ms = self._unwatched_ms = 0
         self.heart_rate = heart_rate
         self.frame = blank(HEADER_BYTES + 2 * _VALUES_A_FRAME)
         self.run = random.getrandbits(16)  # tells one boot from the next
@@ -223,18 +223,22 @@ class Link:
 
         True if a recorder asks for a new run, so that it can hold all that the detectors see.
         """
-        asked = False
+        asked = stalled = False
         for outlet in self.outlets:
             outlet.due_ms = due_ms = outlet.due_ms - elapsed_ms
             if due_ms <= 0:
                 self._announce(outlet)
             if outlet.poll(elapsed_ms):
                 asked = True
+            stalled = stalled or outlet.stalled
             if outlet.date:
                 self._tell("clock", outlet.date)
                 outlet.date = None
-        for watcher in self.watchers:
-            watcher.poll(elapsed_ms)
+        self._unwatched_ms += elapsed_ms
+        if not stalled:  # a FIFO does not outlast the erases of two writers
+            for watcher in self.watchers:
+                watcher.poll(self._unwatched_ms)
+            self._unwatched_ms = 0
         self._unticked_ms += elapsed_ms
         if self._unticked_ms >= _TICK_MS:
             self._unticked_ms = 0

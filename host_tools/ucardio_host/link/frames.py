@@ -85,6 +85,12 @@ class Parser:
         self._text = rest[-_LONGEST_LINE:]
 
 
+def encode(frame: Frame) -> bytes:
+    header = _HEADER.pack(frame.version << 4 | frame.type, *frame[2:5], len(frame.payload))
+    body = MARKER + header[len(MARKER) :] + frame.payload
+    return body + zlib.crc32(body).to_bytes(_CRC_BYTES, "little")
+
+
 def date_request(now: datetime) -> bytes:
     """Tells a running monitor the date."""
     fields = (now.year % 100, now.month, now.day, now.hour, now.minute, now.second)

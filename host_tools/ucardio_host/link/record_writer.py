@@ -38,7 +38,7 @@ class RecordWriter:
         self.opening = opening
         self.header = _claim(folder, word(f"{name}_{opening.description.signal}"))
         self.frames = self.beats = 0
-        self._began = began
+        self.began = began
         self._width = len(opening.description.channels)
         self._samples = bytearray()
         self._annotations = bytearray()
@@ -136,7 +136,7 @@ class RecordWriter:
         name = self.header.stem
         channels = description.channels if self.opening.raw else []
         first_line = f"{name} {len(channels)} {description.rate_hz:.10g} {self.frames}"
-        lines = [first_line + (f" {self._began:%H:%M:%S %d/%m/%Y}" if self._began else "")]
+        lines = [first_line + (f" {self.began:%H:%M:%S %d/%m/%Y}" if self.began else "")]
         gain = np.format_float_positional(1 / description.count_size, trim="-")
         unit = re.sub(r"[^A-Za-z0-9%/^-]", "", description.unit) or "adu"
         for channel, first, total in zip(channels, self._first, self._sums, strict=False):
