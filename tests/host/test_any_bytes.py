@@ -67,6 +67,7 @@ SAMPLES = {
     "monitor.txt": table("boot", "10:00:00.{i:03} -> ecg:{v}"),
     "polar.hrm": table("[Params]\nDate=20240221\nStartTime=10:00\nInterval=238\n[HRData]", "{v}"),
     "BVP.csv": table("1708509600.0\n64.0", "{v}"),
+    "packets.csv": table("time,ecg", "{late},{v},2,3,4,5,6"),
     "row.csv": table("fs: 250", "{v}").replace(b"0\n", b"0,").replace(b"250,", b"250\n", 1),
     "a.hea": "a 1 250 300 10:00:00 21-Feb-2024\na.dat 16 1/µV 16 0 0 0 0 ECG\n".encode(),
     "a.edf": edfio.Edf([edfio.EdfSignal(VALUES, 100, label="ECG")]).to_bytes(),

@@ -93,6 +93,11 @@ TABLES = {
     "a footer": ["time,ecg", *ROWS, "", "Samples,6000", "Mean,500.1", "-- end --"],
     "cut lines": ["\0\x01ready", "2,510", *lines("{:.0f},{}", 1e5 + 1000 * TIMES, VALUES), "12"],
     "remarks": ["time,ecg", *ROWS[:9], f"{ROWS[9]},#* stood up", *ROWS[10:]],
+    "a packet a row": [
+        "time,ecg",
+        *(f'{i / 250},"{VALUES[i : i + 10].tolist()}"' for i in range(0, 6000, 10)),
+    ],
+    "a rate now and then": ["fs: 250", *SINGLE[:900], "BPM: 72", *SINGLE[900:]],
     "one row": ["fs = 250", " ".join(SINGLE)],
     "two rows": [",".join(["time", *map(str, TIMES)]), ",".join(["ecg", *SINGLE])],
     "a monitor's stamps": lines("{} -> {}", clock(TIMES // 0.033 * 0.033), VALUES),
@@ -160,13 +165,13 @@ def test_a_date_that_could_be_two_is_not_used(tmp_path):
     assert "day first or month first" in recording.warnings[0]
 
 
-@pytest.mark.parametrize("other", ["!", "Leads off", "3,4,5,6"])
+@pytest.mark.parametrize("other", ["!", "Leads off", "x,4,5,6", "error:5"])
 @pytest.mark.parametrize("kind", ["joined", "labels", "a monitor's stamps"])
 def test_a_run_of_other_lines_is_a_gap_and_is_counted(tmp_path, kind, other):
     rows = TABLES[kind].copy()
     first = len(rows) - 1500
     stamps = [row[:16] if "->" in row else "" for row in rows[first : first + 400]]
-    rows[first : first + 400] = [stamp + other.replace("3,", "x,") for stamp in stamps]
+    rows[first : first + 400] = [stamp + other for stamp in stamps]
     recording = read(saved(tmp_path, rows))
     assert_holds(recording, np.where(abs(np.arange(6000) - 4699.5) < 200, np.nan, VALUES))
     assert "400 lines with no sample: read as a gap" in recording.warnings

@@ -25,7 +25,8 @@ RATE_KEY = re.compile(
 
 _BRACKETED_UNIT = re.compile(r"(.*?)\s*[(\[]\s*([^()\[\]]*?)\s*[)\]]")
 _SUFFIXED_UNIT = re.compile(
-    r".+[_ /](m?s|[uµμn]s|sec|[muµμn]?v|(?:milli|micro)?volts?|m?g|mmhg|kpa|bpm|m/s\^?2)", re.I
+    r".+[_ /](m?s|[uµμn]s|sec|[muµμn]?v|(?:milli|micro)?volts?|m?g|мв|мкв|mmhg|kpa|bpm|m/s\^?2)",
+    re.I,
 )
 _TIME = re.compile(
     r"t|ts|t[_ ]\w{1,3}|(.*[_ .-])?(time|times|time_?stamps?|datetime|elapsed)([_ .-].*)?|"

@@ -21,7 +21,7 @@ _UNIT = r"units?|unit_?names?|einheit|unidad|unité|unità|eenheid|unidade|enhet
 _RANGE = r"range"
 _CHANNEL = r"channel_?titles?|lead|ableitung|derivaci[oó]n|d[ée]rivation|derivazione|afleiding"
 _START = (
-    r"(?:(?:start|record\w*|acquisition|measurement)[ _]?)+(?:date|time|at|on|[ _/])*|"
+    r"(?:(?:start|record(?:ed|ing)?|acquisition|measurement)[ _]?)+(?:date|time|at|on|[ _/])*|"
     r"date|time|(?:excel)?date[ _/]?time|(?:aufzeichnungs|aufnahme|start)?(?:datum|zeit)|"
     r"fecha(?: de (?:registro|grabaci.n|inicio))?|date d.enregistrement"
 )

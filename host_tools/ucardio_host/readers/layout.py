@@ -181,10 +181,8 @@ def _titles(preamble: list[str], separator: str | None, kinds: list[Kind]) -> li
     lines = [line for line in preamble if re.search(r"[^\W\d_]", line)]
     keyed = any(map(is_key, lines))
     lines = [line for line in lines if not is_key(line) and not _CALIBRATION.fullmatch(line)]
-    if keyed and needed == 1:  # then what looks like one more key is one
-        lines = [
-            line for line in lines if not re.search(r"\w\"? *[,;:=\t|]", line) or _is_title(line)
-        ]
+    if keyed and needed == 1:  # then other text there may be a key too, or a name
+        lines = list(filter(_is_title, lines))
     plain = [line for line in lines if not COMMENT.match(line)]
     commented = [line.lstrip(" \t#/%") for line in lines if COMMENT.match(line)]
     for candidates in (plain, commented):
@@ -202,7 +200,9 @@ def _titles(preamble: list[str], separator: str | None, kinds: list[Kind]) -> li
 
 
 def _is_title(line: str) -> bool:
-    return has_title_words(re.split(r"[,;:=\t|]", line)[0])
+    """One word with perhaps a unit, or words that begin with what titles hold."""
+    one_word = re.fullmatch(r"\W*[\w-]+ ?([(\[].*)?\W*", line[:200])
+    return bool(one_word) or has_title_words(re.split(r"[,;:=\t|]", line)[0])
 
 
 def _are_units(cells: list[str]) -> bool:

@@ -1,5 +1,6 @@
 """Which lines of a table are data. Others are left out at its ends, and are a gap within it."""
 
+import re
 from collections.abc import Iterator
 from enum import Enum, auto
 from functools import lru_cache, partial
@@ -11,6 +12,7 @@ from ucardio_host.readers.text import Blocks
 
 # Lines that differ only in their digits are of one shape, so a day has few to judge.
 _TO_SHAPE = str.maketrans("123456789", "000000000")
+_ASIDE = re.compile(r"[^\W\d][\w ]*[:=] *\d+")  # as "BPM: 72", between two samples
 _TYPED = (Kind.NUMBER, Kind.DATE)
 _MOST_DAMAGED = 0.3  # of the lines: beyond it the layout was misjudged
 
@@ -37,7 +39,7 @@ def data_blocks(blocks: Blocks, layout: Layout, warnings: list[str]) -> Iterator
     separator = layout.separator or ""
     lost_row = separator.join(["nan"] * len(layout.kinds))
     waiting = [line for line in layout.preamble if line.strip() == LOOSE_LEAD]
-    lost = repeats = 0
+    lost = repeats = asides = 0
     above = len(layout.preamble)
     for block in blocks():
         if above:
@@ -62,6 +64,8 @@ def data_blocks(blocks: Blocks, layout: Layout, warnings: list[str]) -> Iterator
                 if verdict is _Line.REMARKED:
                     cells = split(line, separator)[: len(layout.kinds)]
                     line = separator.join(f'"{cell}"' for cell in cells)
+                if len(waiting) == 1 and _ASIDE.match(waiting[0]):
+                    asides, waiting = asides + 1, []
                 rows += [*[lost_row] * len(waiting), line]
                 lost, waiting = lost + len(waiting), []
         if damaged > max(_MOST_DAMAGED * len(shapes), 3):
@@ -71,6 +75,8 @@ def data_blocks(blocks: Blocks, layout: Layout, warnings: list[str]) -> Iterator
     yield f"{lost_row}\n" * loose
     if lost + loose:
         warnings.append(f"{counted(lost + loose, 'line')} with no sample: read as a gap")
+    if asides:
+        warnings.append(f"{counted(asides, 'line')} of other readings among the samples: left out")
     if repeats:
         warnings.append(
             f"the titles come again, as in joined files: {counted(repeats, 'line')} left out"

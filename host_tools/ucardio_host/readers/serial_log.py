@@ -18,6 +18,7 @@ _PAIR = re.compile(
 )
 _BARE = re.compile(rf"{_NUMBER}(?:{_BETWEEN}+{_NUMBER})*{_BETWEEN}*", re.I)
 _LONGEST_LINE = 500
+_LEAST_RUN = 4
 
 
 def as_table(blocks: Blocks, lines: list[str]) -> Blocks | None:
@@ -54,15 +55,20 @@ def _parse(line: str) -> tuple[str, dict[str, str]]:
 def _rewritten(blocks: Blocks, names: list[str], stamped: bool) -> Iterator[str]:
     """Labels may come a line each. One that is rare, such as a rate, is no sample."""
     titles = "\t".join(["time"] * stamped + names)
-    begun = False
+    begun, asides = False, 0
     row: dict[str, str] = {}
     for block in blocks():
         rows = []
         for line in filter(str.strip, block.split("\n")):
             stamp, values = _parse(line)
             if _is_labelled(values) and values.keys().isdisjoint(names):
+                asides += 1
+                if begun and asides >= _LEAST_RUN:  # these stand in place of samples
+                    lost = "\t".join([stamp] * stamped + [LOOSE_LEAD] * len(names))
+                    rows += [lost] * (_LEAST_RUN if asides == _LEAST_RUN else 1)
                 rows += [line] * (not begun)
                 continue
+            asides = 0
             row = row | values if _is_labelled(values) else values
             if all(name in row for name in names):
                 rows += [titles] * (not begun and not names[0].isdecimal())

@@ -76,7 +76,7 @@ def _rises(layout: Layout, index: int) -> bool:
     steps = np.diff(_first_numbers(layout, index))
     fewer, more = sorted([int((steps < 0).sum()), int((steps > 0).sum())])
     if len(steps) < _LEAST_RISING:
-        return bool((steps > 0).all()) and not layout.titles
+        return more > 0 and bool((steps > 0).all()) and not layout.titles
     return bool(more >= max(50 * fewer, 5))
 
 

@@ -11,6 +11,7 @@ from ucardio_host.signals.recording import Floats
 _TOLERANCE = 0.75  # of a step: stamps this near a grid are taken as rounded, not as uneven
 _JUMP = 3.5  # steps between rows, beyond which nothing is interpolated
 _PART = 1_000_000
+_MOST_EMPTY_SLOTS = 50_000_000  # that a small file may ask for
 _LEAST_RUN = 20  # rows before a clock can be seen to begin again
 _MODULI = (*(2.0**n for n in range(4, 65)), *(10.0**n for n in range(13)), 60, 3600, 60_000, 86_400)
 
@@ -159,6 +160,12 @@ def _interpolated(positions: Floats, values: Floats) -> Floats:
     """A spline, since straight lines would dull the samples that fall between two stamps."""
     from scipy.interpolate import CubicSpline
 
+    if positions[-1] > max(_MOST_EMPTY_SLOTS, 1000 * len(positions)):
+        row = np.diff(positions).argmax() + 2
+        raise UserError(
+            f"time leaps at row {row} of the data, past the limit for so few rows: "
+            "correct that stamp, or split the file there"
+        )
     grid = np.full(int(positions[-1]) + 1, np.nan, values.dtype)
     present = np.isfinite(values)
     joined = present[:-1] & present[1:] & (np.diff(positions) <= _JUMP)

@@ -6,9 +6,10 @@ from ucardio_host.common.errors import UserError
 from ucardio_host.signals import Signal, named, only
 from ucardio_host.signals.recording import Channel, Floats, Input, Parts, digitise, rate_of
 
-_LEAD = r"(ecg|ekg)\w*|lead|ml?i{1,3}|i{1,3}|av[rlf]|v[1-6]|mcl[1-6]|c[ms][1-6]"
+_LEAD = r"(ecg|ekg|экг|心[电電])\w*|lead|ml?i{1,3}|i{1,3}|av[rlf]|v[1-6]|mcl[1-6]|c[ms][1-6]"
 _MILLIVOLTS = {"v": 1e3, "mv": 1.0, "uv": 1e-3, "µv": 1e-3, "μv": 1e-3, "nv": 1e-6}
 _MILLIVOLTS |= {"volt": 1e3, "millivolt": 1.0, "mvolt": 1.0, "microvolt": 1e-3, "uvolt": 1e-3}
+_MILLIVOLTS |= {"мв": 1.0, "мкв": 1e-3}
 _ABOUT_A_LEAD = r"status|quality|flags?|markers?|off|contact|hr|rate|rr|ibi|bpm|peaks?"
 _FINEST_MV = 0.0005
 

@@ -62,7 +62,7 @@ def rr_input(intervals_ms: Floats, lost_ms: dict[int, float] | None = None) -> I
 
 
 def _recognise(channels: list[Channel]) -> list[Channel]:
-    return [channel for channel in channels if named(channel, "rri?|r-r|nni?|ibi|intervals?")]
+    return [channel for channel in channels if named(channel, "rri?|r-r|nni?|ibi|(rr)?intervals?")]
 
 
 def _prepare(channels: list[Channel]) -> Input:
