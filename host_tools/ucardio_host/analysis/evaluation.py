@@ -1,8 +1,11 @@
 """Accuracy against a database's truth. A method's `evaluation*.py` defines an `EVALUATION`."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
+from typing import TypeVar
 
 import numpy as np
 
@@ -10,9 +13,14 @@ from ucardio_host import analysis
 from ucardio_host.analysis.method import METHODS, Result
 from ucardio_host.common.discovery import discover_within
 from ucardio_host.common.errors import UserError
+from ucardio_host.common.parallel import in_order
 from ucardio_host.engines import Engine
 from ucardio_host.signals import signals
 from ucardio_host.signals.recording import Floats, Input
+
+Item = TypeVar("Item")
+Outcome = TypeVar("Outcome")
+Progress = Callable[[float, float], None]  # is told how much is done, and of how much
 
 
 @dataclass(frozen=True)
@@ -24,6 +32,25 @@ class Trial:
     assignments: Sequence[str] = ()
     noise: Path | None = None  # a record to add to each ECG
     snr_db: float = 6
+    progress: Callable[[], AbstractContextManager[Progress]] | None = None  # opens a bar
+
+    def each(
+        self, work: Callable[["Trial", Item], Outcome], items: Sequence[Item]
+    ) -> list[Outcome]:
+        """On all cores, unless the engine is a board. `work` is a module's function."""
+        task = partial(work, replace(self, progress=None))
+        outcomes = []
+        with (
+            nullcontext(map(task, items))
+            if self.engine.cpu_hz
+            else in_order(task, items) as coming,
+            self.progress() if self.progress else nullcontext() as tell,
+        ):
+            for outcome in coming:
+                outcomes.append(outcome)
+                if tell:
+                    tell(len(outcomes), len(items))
+        return outcomes
 
     def analyze(self, signal: str, prepared: Input, only: Sequence[str] = ()) -> Result:
         chosen = signals()[signal]

@@ -1,4 +1,5 @@
 from dataclasses import asdict
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -6,7 +7,7 @@ import typer
 
 from ucardio_host.analysis.evaluation import Trial, choose
 from ucardio_host.cli.shared.options import EngineOption, JsonOption, SetOption
-from ucardio_host.cli.shared.output import print_json, print_lines, print_table
+from ucardio_host.cli.shared.output import print_json, print_lines, print_table, progress_bar
 from ucardio_host.common.errors import UserError
 from ucardio_host.engines import open_engine
 
@@ -25,7 +26,9 @@ def evaluate(
         raise UserError("--noise is for scoring ECG beats: leave it out, or use --method beats")
     evaluations = choose(folder, "beats" if noise else method)
     with open_engine(engine) as runner:
-        trial = Trial(folder, runner, assignments or (), noise, snr_db)
+        trial = Trial(
+            folder, runner, assignments or (), noise, snr_db, partial(progress_bar, folder.name)
+        )
         scored = {evaluation.name: evaluation.run(trial) for evaluation in evaluations}
     if as_json:
         print_json({name: asdict(scores) for name, scores in scored.items()})

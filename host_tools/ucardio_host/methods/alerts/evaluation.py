@@ -2,7 +2,6 @@
 
 import csv
 from collections import Counter
-from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
@@ -54,24 +53,29 @@ def _episodes(header: Path, first_s: float, duration_s: float) -> Spans:
     return spans
 
 
-def _records(folder: Path) -> Iterator[tuple[str, str, str, Input, Spans]]:
-    """Each one's name, group, signal, input and true episodes."""
+def _records(folder: Path) -> list[tuple[Path, str]]:
+    """Each one's file and clinical group."""
+    listed = []
     if (subjects := folder / "subjects.csv").is_file():
-        for row in csv.DictReader(subjects.read_text("utf-8-sig", "replace").splitlines()):
-            try:
-                ticks = np.loadtxt(folder / f"{row['record']}.txt", ndmin=1)
-                yield row["record"], row["group"], "rr", rr_input(ticks * _TICK_MS), []
-            except (KeyError, ValueError) as error:
-                raise UserError(f"{subjects} must name lists of intervals: {error}") from error
-    for header in sorted(folder.glob("*.hea")):
-        if header.with_suffix(".qrs").is_file() and header.with_suffix(".atr").is_file():
-            beats_s, _ = _marks(header, "qrs")
-            signal, prepared, first_s = "rr", rr_input(1000 * np.diff(beats_s)), float(beats_s[0])
-        else:
-            channels = readers.read(header).channels
-            lead = signals()["ecg"].recognise(channels) or channels[:1]
-            signal, prepared, first_s = "ecg", signals()["ecg"].prepare(lead), 0
-        yield header.stem, "", signal, prepared, _episodes(header, first_s, prepared.duration_s)
+        rows = csv.DictReader(subjects.read_text("utf-8-sig", "replace").splitlines())
+        listed = [(folder / f"{row.get('record')}.txt", row.get("group", "")) for row in rows]
+    return listed + [(header, "") for header in sorted(folder.glob("*.hea"))]
+
+
+def _load(path: Path) -> tuple[str, Input, Spans]:
+    """Its signal, input and true episodes."""
+    if path.suffix == ".txt":
+        try:
+            return "rr", rr_input(np.loadtxt(path, ndmin=1) * _TICK_MS), []
+        except (OSError, ValueError) as error:
+            raise UserError(f"{path} must hold one interval a line: {error}") from error
+    if path.with_suffix(".qrs").is_file() and path.with_suffix(".atr").is_file():
+        beats_s, _ = _marks(path, "qrs")
+        prepared = rr_input(1000 * np.diff(beats_s))
+        return "rr", prepared, _episodes(path, float(beats_s[0]), prepared.duration_s)
+    channels = readers.read(path).channels
+    prepared = signals()["ecg"].prepare(signals()["ecg"].recognise(channels) or channels[:1])
+    return "ecg", prepared, _episodes(path, 0, prepared.duration_s)
 
 
 def _score(alerts: list[Result], episodes: Spans) -> Result:
@@ -91,16 +95,18 @@ def _score(alerts: list[Result], episodes: Spans) -> Result:
     }
 
 
+def _row(trial: Trial, record: tuple[Path, str]) -> Result:
+    path, group = record
+    signal, prepared, episodes = _load(path)
+    findings = analysis.detect(
+        trial.engine, signals()[signal], prepared, trial.assignments, ["alerts"]
+    )
+    scored = _score(describe(findings)["alerts"], episodes)
+    return {"record": path.stem, "group": group, "days": prepared.duration_s / _DAY_S, **scored}
+
+
 def _run(trial: Trial) -> Scores:
-    rows = []
-    for name, group, signal, prepared, episodes in _records(trial.folder):
-        findings = analysis.detect(
-            trial.engine, signals()[signal], prepared, trial.assignments, ["alerts"]
-        )
-        scored = _score(describe(findings)["alerts"], episodes)
-        rows.append(
-            {"record": name, "group": group, "days": prepared.duration_s / _DAY_S, **scored}
-        )
+    rows = trial.each(_row, _records(trial.folder))
     if not rows:
         raise UserError(f"{trial.folder} holds no recording")
     summary: Result = {key: sum(row[key] for row in rows) for key in list(rows[0])[2:]}
