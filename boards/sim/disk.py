@@ -2,9 +2,13 @@
 
 import os
 
-import vfs
-
 from boards.sim.world import World, outside
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+vfs: "Any" = __import__("vfs")  # its stubs take no block device but their own
 
 _FLASH_BLOCK = 4096
 _SECTOR = 512

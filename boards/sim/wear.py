@@ -13,10 +13,8 @@ import os
 import sys
 from array import array
 
-import vfs
-
 from boards.sim import machine
-from boards.sim.disk import Card, Flash, copy_tree
+from boards.sim.disk import Card, Flash, copy_tree, vfs
 from boards.sim.main import WARM_UP_S, build, forget_firmware, plug_in
 from boards.sim.part import Part
 from boards.sim.scenario import read_json

@@ -13,7 +13,7 @@ class Sleeper:
     """Light sleep stops USB's clock, so a host could not find a board that slept on its cable."""
 
     def __init__(
-        self, cable: "Callable[[], object]", link: "Link", wait: "Callable[[int], None]"
+        self, cable: "Callable[[], object]", link: "Link", wait: "Callable[[int], object]"
     ) -> None:
         """`cable` is the pin that senses USB's power, and `wait` is how to wait awake."""
         self._cable = cable

@@ -33,6 +33,6 @@ def mount(board: "dict[str, Any]") -> None:
     pins = {role: machine.Pin(pin) for role, pin in bus.items() if role != "id"}
     try:
         card = driver.SDCard(machine.SPI(bus["id"], **pins), machine.Pin(wiring["cs"]))
-        vfs.mount(vfs.VfsFat(card), _PLACE)
+        vfs.mount(vfs.VfsFat(card), _PLACE)  # type: ignore[abstract]
     except OSError:
         print("ucardio: the SD card does not answer: check its wiring, and format it as FAT32")

@@ -46,7 +46,9 @@ def simulate(
     with progress_bar("Wearing") as progress:
         worn = wear(Unix(), scenario, out, lambda done: progress(done, scenario.duration_s or 0))
     findings = device_findings(worn.recordings[part])
-    result = {"beats": [], "gaps": [], "alerts": []} | analysis.describe(findings)
+    result = analysis.describe(findings)
+    for key in ("beats", "gaps", "alerts"):
+        result.setdefault(key, [])
     result.pop("strips", None)  # they are in the log
     result |= {
         "file": file and str(file),

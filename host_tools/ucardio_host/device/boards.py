@@ -11,12 +11,13 @@ Board = dict[str, Any]  # as the device reads it from board.json
 
 _FOLDER = DEVICE_SOURCES / "boards"
 _DEFAULTS: Board = {
-    "bluetooth": False, "wifi": False, "watchdog_ms": 0, "file_system": "littlefs", "flash_kb": 1024,
-    "buses": {}, "parts": {}, "fittings": {},
+    "bluetooth": False, "wifi": False, "watchdog_ms": 0, "file_system": "littlefs",
+    "flash_kb": 1024, "buses": {}, "parts": {}, "fittings": {},
 }  # fmt: skip
 _TYPES = {
     "platform": str, "architecture": str, "sensor": str, "bluetooth": bool, "watchdog_ms": int,
-    "buses": dict, "parts": dict, "fittings": dict, "wifi": bool, "file_system": str, "flash_kb": int,
+    "buses": dict, "parts": dict, "fittings": dict, "wifi": bool, "file_system": str,
+    "flash_kb": int,
 }  # fmt: skip
 _ARCHITECTURES = ("armv6m", "armv7m", "armv7em", "armv7emsp", "armv7emdp", "xtensawin", "rv32imc")
 _BUS_KEYS = {

@@ -114,7 +114,7 @@ def _in_order(events: list[Event]) -> list[Event]:
 
 def start_times(runs: list[Run]) -> list[datetime | None]:
     """A date that a device was once told holds for every run since its power came."""
-    powered = {}
+    powered: dict[object, datetime] = {}
     for run in runs:
         for note in run.about("clock"):
             try:

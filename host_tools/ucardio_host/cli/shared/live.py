@@ -20,9 +20,9 @@ _ALERT_NAMES = {int(alert): alert.name.lower() for alert in Alert}
 def live_findings(stream: Stream) -> Iterator[str]:
     """The alerts that are raised, then the latest verdict of each method."""
     assert stream.description
-    for event in stream.alerts.values():
-        if not event.kind % 2:
-            yield f"ALERT {_alert_name(event)}"
+    for alert in stream.alerts.values():
+        if not alert.kind % 2:
+            yield f"ALERT {_alert_name(alert)}"
     if event := _fresh(stream, RHYTHM):
         yield f"fibrillation {_verdict(*event.values[:2])}"
     if event := _fresh(stream, BLOCK):
