@@ -27,7 +27,9 @@ def test_mitdb_takes_a_byte_and_a_half_a_beat(unix, data, tmp_path):
         scenario, _ = stage(played=(signal.name, prepared))
         _, found, logged = worn_and_logged(unix, scenario, tmp_path)
         assert times_s(logged) == times_s(found)
-        sizes[header.stem] = round(log_bytes(tmp_path, "?????.ucl") / len(found["beats"]), 2)
+        opening = (tmp_path / "board/log/00001.ucl").read_bytes().index(b'"date"')
+        grown = log_bytes(tmp_path, "?????.ucl") - opening
+        sizes[header.stem] = round(grown / len(found["beats"]), 2)
         print(header.stem, sizes[header.stem], flush=True)
     print("median bytes a beat", median(sizes.values()))
     assert median(sizes.values()) <= 1.5

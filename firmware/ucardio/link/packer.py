@@ -6,7 +6,7 @@ import micropython
 from micropython import const
 
 from ucardio.clock import elapsed
-from ucardio.events import BEAT, FLAGS, INTERVAL_MS, KIND, QUALITY, TIME_MS, WIDTH
+from ucardio.events import BEAT, FLAGS, INTERVAL_MS, KIND, LATE, PREMATURE, QUALITY, TIME_MS, WIDTH
 from ucardio.viper import bind, fill, ptr8, ptr32, zeros
 
 TYPE_CHECKING = False
@@ -44,7 +44,8 @@ _OF_KINDS = const(9)
 _OF_PLACES = const(11)
 _OF_SAMPLES = const(13)
 _OF_PIECES = const(15)  # four of them
-_OF_EVENTS = const(23)  # for each of eight groups of kinds, a time and the values
+_INTERVALS = const(23)  # the last of an early beat, of a late one, and of any other
+_OF_EVENTS = const(29)  # for each of eight groups of kinds, a time and the values
 _STATE_WORDS = const(_OF_EVENTS + 8 * 2 * 11)
 
 _LONGEST_UNARY = const(8)
@@ -139,8 +140,9 @@ class Packer:
         follows_on = self._beat_ms >= 0 and 0 < interval_ms == elapsed(time_ms, self._beat_ms)
         if kind == BEAT and follows_on:
             self._mark(event[FLAGS], event[QUALITY])
-            change = interval_ms - state[_OF_BEATS + 1]
-            state[_OF_BEATS + 1] = interval_ms
+            alike = _INTERVALS + (event[FLAGS] & (PREMATURE | LATE))
+            change = interval_ms - state[alike]
+            state[alike] = interval_ms
             _put(self.block, state, _OF_BEATS, 2 * change + 1 if change >= 0 else -2 * change)
         else:
             self._record(_EVENT)

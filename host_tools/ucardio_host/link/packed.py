@@ -11,7 +11,7 @@ from enum import IntEnum
 from ucardio_host.common.errors import UserError
 from ucardio_host.link.runs import Piece, Run, Track, read_note
 from ucardio_host.link.takes import Description, placed_ms
-from ucardio_ref.events import BEAT, WIDTH, Event
+from ucardio_ref.events import BEAT, WIDTH, Event, Flag
 
 SIGNATURE = b"UCL"
 VERSION = 2
@@ -21,6 +21,7 @@ _FRESH_CRC = 0xFFFF
 _LONGEST_UNARY = 8
 _LONGEST_PIECE = 1024
 _QUALITY_STEP = 10
+_TIMING_FLAGS = int(Flag.PREMATURE | Flag.LATE)
 
 
 class _Block(IntEnum):
@@ -111,9 +112,10 @@ class _Chain:
     def _record(self, time_ms: int) -> int:
         """Returns the time that the next record counts from."""
         if code := self._number("beats"):
-            self.lasts["beats"] += code // 2 if code % 2 else -code // 2
-            self.beat_ms += self.lasts["beats"]
-            values = (self.lasts["beats"], 0, self.quality, self.flags)
+            alike = self.flags & _TIMING_FLAGS
+            self.lasts[alike] += code // 2 if code % 2 else -code // 2
+            self.beat_ms += self.lasts[alike]
+            values = (self.lasts[alike], 0, self.quality, self.flags)
             self.track.events.append(Event(BEAT, self.beat_ms, values))
             return self.beat_ms
         match _Record(self._number("records")):
