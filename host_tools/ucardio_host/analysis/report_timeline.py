@@ -20,6 +20,7 @@ _TRENDS = (
     ("alternans", "amplitude_uv", "Alternans, µV"),
     ("sound", "level_db", "Level, dB"),
 )
+_TRACE = ("detector", "type", "place", "count")  # of a restart
 _JOINED_S = 2.0  # verdicts that are this close are one run
 _ONSET_S = 2.0  # into an episode, where its strip is centred
 _MOST_STRIPS = 24
@@ -136,9 +137,7 @@ class Timeline:
                 str(restart["cause"]).replace("_", " "),
                 self._clock.text(restart["time_s"]),
                 "",
-                ", ".join(
-                    f"{k} {restart[k]}" for k in ("type", "place", "count") if restart.get(k)
-                ),
+                ", ".join(f"{k} {restart[k]}" for k in _TRACE if restart.get(k)),
                 restart["time_s"],
             )
             for restart in self._result.get("restarts", ())

@@ -14,6 +14,7 @@ class StripSpan:
 class Restart:
     time_s: float
     cause: str
+    detector: str | None = None  # that was reset, while the others ran on
     type: str | None = None  # these three of an exception
     place: str | None = None
     count: int | None = None
