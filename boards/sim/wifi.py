@@ -1,0 +1,104 @@
+"""Wi-Fi for the simulated board. The sockets, TLS and the broker are real.
+
+Simulated time would outrun any broker, so it stands still while the outlet waits for an answer.
+"""
+
+import os
+import sys
+
+import utime  # the real one, while the world stands in for `time`
+
+from boards.sim.fittings import Switch
+from boards.sim.world import World
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+_LONGEST_ANSWER_MS = 2500  # of simulated time: less than the outlet's RAM holds
+_PATIENCE = "UCARDIO_PATIENCE_S"
+_USUAL_PATIENCE_S = 60
+_LAST_TRY_MS = 3000
+
+
+class _Radio:
+    """Stands in for the `network` module and its interface, and for `ntptime`."""
+
+    STA_IF = 0
+
+    def __init__(self, world: World, away: "Any") -> None:
+        self.isconnected = Switch(world, 1, sorted(away)).read
+        self._on = False
+
+    def WLAN(self, interface: int) -> "_Radio":  # noqa: N802
+        return self
+
+    def active(self, on: bool) -> None:
+        self._on = on
+
+    def connect(self, name: str, key: "str | None") -> None:
+        if not self._on:
+            raise OSError(1)
+
+    def disconnect(self) -> None:
+        pass
+
+    def settime(self) -> None:
+        """The computer's clock, which TLS reads here, is already right."""
+
+
+def fit_wifi(world: World, scenario: "Any") -> None:
+    """Call it before each start of the firmware."""
+    radio: Any = _Radio(world, scenario["faults"].get("network", ()))
+    sys.modules["network"] = sys.modules["ntptime"] = radio
+    from ucardio.link import network
+    from ucardio.link.mqtt import READY
+
+    unpaced = network.Network
+    patience_ms = int(1000 * float(os.getenv(_PATIENCE) or _USUAL_PATIENCE_S))
+
+    class Paced(network.Network):
+        def __init__(self, settings: "Any") -> None:
+            super().__init__(settings)
+            self._unanswered_ms = self._noticed = 0
+            self._abandoned = False
+
+        def poll(self, elapsed_ms: int) -> bool:
+            unpaced.poll(self, elapsed_ms)
+            if self._noticed != self.delivered:
+                self._noticed, self._unanswered_ms, self._abandoned = self.delivered, 0, False
+            self._unanswered_ms += elapsed_ms
+            behind = self._unanswered_ms >= _LONGEST_ANSWER_MS or self.outbox.waiting()
+            if (behind or self.client.state != READY) and not self._abandoned:
+                # A broker that has never answered is more likely absent than restarting.
+                self._await_receipt(patience_ms if self.delivered else patience_ms // 4)
+            return False
+
+        def close(self) -> None:
+            if world.time_s >= scenario["duration_s"]:
+                wait_ms = min(patience_ms, _LAST_TRY_MS) if self._abandoned else patience_ms
+                while self._is_holding() and self._await_receipt(wait_ms):
+                    pass
+                if self._is_holding():
+                    print("ucardio: not all has reached the station: the rest is in outbox/")
+            unpaced.close(self)
+
+        def _is_holding(self) -> bool:
+            return bool(self._waiting or self.outbox.waiting())
+
+        def _await_receipt(self, longest_ms: int) -> bool:
+            before = self.delivered
+            began = then = utime.ticks_ms()
+            while self.delivered == before and self._is_holding():
+                if self.refusal or not radio.isconnected():
+                    return False
+                if utime.ticks_diff(then, began) >= longest_ms:
+                    self._abandoned = True
+                    return False
+                utime.sleep_ms(1)
+                now = utime.ticks_ms()
+                self.exchange(utime.ticks_diff(now, then))
+                then = now
+            return True
+
+    setattr(network, "Network", Paced)  # noqa: B010

@@ -1,0 +1,129 @@
+"""Frames that wait in flash for the network: a queue of numbered files, which outlasts a power cut.
+
+A file is removed once all of it has been delivered. Opening one allocates, so lift the heap lock.
+"""
+
+import os
+
+from micropython import const
+
+from ucardio.link.frames import CRC_BYTES, HEADER_BYTES
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+_SUFFIX = ".ucl"
+_FILE_BYTES = const(28_000)  # the most that is sent again after a restart, give or take a write
+_RESERVE_BYTES = const(49_152)  # of the file system: for other files, and part-filled blocks
+_MARKER = const(0xC5)
+_LENGTH = const(8)
+
+
+def whole_frames(data: "Any", size: int) -> int:
+    """How many of the first `size` bytes are whole frames."""
+    end = 0
+    while end + HEADER_BYTES <= size and data[end] == _MARKER:
+        payload_bytes = data[end + _LENGTH] | data[end + _LENGTH + 1] << 8
+        next_end = end + HEADER_BYTES + payload_bytes + CRC_BYTES
+        if next_end > size:
+            break
+        end = next_end
+    return end
+
+
+class Outbox:
+    def __init__(self, folder: str, limit_bytes: int) -> None:
+        self._folder = folder
+        self._writer: Any = None
+        self._reader: Any = None
+        self._written = self._read = 0  # bytes of the newest file, and of the oldest
+        self._oldest = self._next = 1  # numbers of files
+        self.held = self.limit = 0  # bytes
+        try:
+            self._find(limit_bytes)
+        except OSError:  # a full file system must not stop the monitor
+            self.limit = 0
+
+    def waiting(self) -> bool:
+        return self._oldest < self._next
+
+    def append(self, ring: bytearray, start: int, size: int) -> bool:
+        """Store whole frames from a ring. False if there is no room for them."""
+        if self.held + size > self.limit:
+            return False
+        first = min(size, len(ring) - start)
+        try:
+            if not self._writer:
+                self._writer = open(self._path(self._next), "wb")
+                self._next += 1
+                self._written = 0
+            write = self._writer.write  # which comes back short on a full FAT
+            stored = write(ring, start, first) + write(ring, 0, size - first) == size
+            self._writer.flush()
+        except OSError:
+            stored = False
+        if stored:
+            self._written += size
+            self.held += size
+        if not stored or self._written >= _FILE_BYTES:
+            self.close()
+        return bool(stored)
+
+    def peek(self, message: "Any") -> int:
+        """Put the oldest frames in `message`, and return their size. 0 ends a file."""
+        size = 0
+        try:
+            if not self._reader:
+                if self._oldest + 1 == self._next:
+                    self.close()
+                self._reader = open(self._path(self._oldest), "rb")
+            self._reader.seek(self._read)
+            size = whole_frames(message, self._reader.readinto(message))
+        except OSError:  # the station counts what an unreadable file held as lost
+            pass
+        if not size:
+            self._remove_oldest()
+        return size
+
+    def release(self, size: int) -> None:
+        """What `peek` gave has been delivered."""
+        self._read += size
+
+    def close(self) -> None:
+        """The next frames begin a new file."""
+        writer, self._writer = self._writer, None
+        if writer:
+            try:
+                writer.close()
+            except OSError:
+                return
+
+    def _remove_oldest(self) -> None:
+        path = self._path(self._oldest)
+        reader, self._reader = self._reader, None
+        self._oldest += 1
+        self.held = max(0, self.held - self._read) if self.waiting() else 0
+        self._read = 0
+        try:
+            if reader:
+                reader.close()
+            os.remove(path)
+        except OSError:
+            return
+
+    def _path(self, number: int) -> str:
+        return f"{self._folder}/{number:06}{_SUFFIX}"
+
+    def _find(self, limit_bytes: int) -> None:
+        try:
+            names = os.listdir(self._folder)
+        except OSError:
+            os.mkdir(self._folder)
+            names = []
+        numbers = [int(n[:-4]) for n in names if n.endswith(_SUFFIX) and n[:-4].isdigit()]
+        if numbers:
+            self._oldest, self._next = min(numbers), max(numbers) + 1
+            self.held = sum(os.stat(self._path(number))[6] for number in numbers)
+        system = os.statvfs(self._folder)
+        self.limit = max(0, min(limit_bytes, self.held + system[1] * system[4] - _RESERVE_BYTES))

@@ -1,0 +1,50 @@
+"""A few simulated wearers, for a station with no hardware."""
+
+import asyncio
+import random
+import time
+from collections.abc import Callable
+from itertools import count, islice
+
+import numpy as np
+
+from ucardio_host.simulation.patient import rhythm
+from ucardio_host.station.protocol import DEFAULT_GROUP
+from ucardio_host.station.recital import MESSAGE_S, endlessly, recite
+from ucardio_host.station.ward import Ward
+
+_LENGTH_S = 600  # after which each wearer's board starts again
+_HEAD_START_S = 330  # so that there are episodes and an overlap plane at once
+_AT_ONCE = 50  # messages of that
+
+
+def _pausing() -> rhythm.Rhythm:
+    intervals_s = rhythm.normal(_LENGTH_S, bpm=64, seed=2).intervals_ms / 1000
+    return rhythm.from_intervals(_LENGTH_S, np.insert(intervals_s, [150, 320, 480], 4.2))
+
+
+_HEARTS: dict[str, Callable[[], rhythm.Rhythm]] = {
+    "demo-steady": lambda: rhythm.normal(_LENGTH_S),
+    "demo-irregular": lambda: rhythm.fibrillating(_LENGTH_S),
+    "demo-pauses": _pausing,
+    "demo-ectopic": lambda: rhythm.ectopic(_LENGTH_S, bpm=80),
+}
+
+
+async def run(ward: Ward) -> None:
+    one_at_a_time = asyncio.Lock()
+    await asyncio.gather(*(_wear(ward, name, one_at_a_time) for name in _HEARTS))
+
+
+async def _wear(ward: Ward, name: str, simulator: asyncio.Lock) -> None:
+    device = ward.device(name, ward.groups[0] if ward.groups else DEFAULT_GROUP)
+    async with simulator:
+        recital = await asyncio.to_thread(recite, _HEARTS[name]())
+    messages = (message for message, _ in endlessly(recital, random.getrandbits(16)))
+    for _ in range(round(_HEAD_START_S / MESSAGE_S / _AT_ONCE)):
+        ward.receive(device, b"".join(islice(messages, _AT_ONCE)))
+        await ward.saved()
+    began_s = time.monotonic()
+    for number in count():
+        await asyncio.sleep(began_s + number * MESSAGE_S - time.monotonic())
+        ward.receive(device, next(messages))
