@@ -26,7 +26,8 @@ def station(
         str, typer.Option(metavar="HOST:PORT", help="Where the page is.")
     ] = f"127.0.0.1:{_HTTP_PORT}",
     token: Annotated[
-        str | None, typer.Option(envvar="UCARDIO_TOKEN", help="What the page asks its visitors for.")
+        str | None,
+        typer.Option(envvar="UCARDIO_TOKEN", help="What the page asks its visitors for."),
     ] = None,
     group: Annotated[list[str] | None, typer.Option(help="Take only these groups.")] = None,
     demo: Annotated[bool, typer.Option("--demo", help="Show a few simulated wearers.")] = False,

@@ -36,7 +36,9 @@ def details(index: Index, device: Device) -> Row:
         device.name,
         _MOST_ROWS,
     )
-    episodes = latest("t.rowid AS id, kind, start_s, end_s, raised_s, ongoing", "episodes", _MOST_ROWS)
+    episodes = latest(
+        "t.rowid AS id, kind, start_s, end_s, raised_s, ongoing", "episodes", _MOST_ROWS
+    )
     for episode in episodes:
         episode["ongoing"] = bool(episode["ongoing"])
         episode["start_time"] = _dated(episode.pop("began"), episode["start_s"])
@@ -52,7 +54,9 @@ def strip(index: Index, device: Device, episode_id: int) -> Row | None:
     """The samples around the raising of an alert, in their unit. None if there is no such one."""
     device.save()
     query = "SELECT * FROM episodes AS e JOIN records USING (device, record)"
-    if not (rows := index.rows(f"{query} WHERE device = ? AND e.rowid = ?", device.name, episode_id)):
+    if not (
+        rows := index.rows(f"{query} WHERE device = ? AND e.rowid = ?", device.name, episode_id)
+    ):
         return None
     row = rows[0]
     rate_hz, width = row["rate_hz"], row["channels"]

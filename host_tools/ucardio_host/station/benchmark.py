@@ -54,12 +54,15 @@ class _Terminal:
         header.username_flag = header.password_flag = header.clean_session_flag = True
         payload = ConnectPayload(self.name, username=self.name, password=self.password)
         saved = str(Topic(DEFAULT_GROUP, self.name, SAVED))
-        for packet in (ConnectPacket(None, header, payload), SubscribePacket.build([(saved, 0)], 1)):
+        for packet in (
+            ConnectPacket(None, header, payload),
+            SubscribePacket.build([(saved, 0)], 1),
+        ):
             self._writer.write(packet.to_bytes())
             await self._read()
 
     async def play(self, messages: list[tuple[bytes, int]], began_s: float) -> None:
-        """A beat counts as made when its message began to gather, which is the earliest it can be."""
+        """A beat counts as made when its message began to gather: it cannot be earlier."""
         topic = str(Topic(DEFAULT_GROUP, self.name, FRAMES))
         for number, (message, beats) in enumerate(messages):
             await asyncio.sleep(began_s + (number + 1) * MESSAGE_S - time.monotonic())
@@ -88,7 +91,9 @@ def measure(count: int, recital: list[Message]) -> dict[str, Any]:
         context = ssl.create_default_context(cafile=ensure_certificate(folder, _HOST))
         context.verify_flags &= ~ssl.VERIFY_X509_STRICT
         with _station(folder) as (process, broker_port, page_port):
-            result = asyncio.run(_load(terminals, recital, context, process, broker_port, page_port))
+            result = asyncio.run(
+                _load(terminals, recital, context, process, broker_port, page_port)
+            )
         sizes = [sum(p.stat().st_size for p in (folder / t.name).glob("*.dat")) for t in terminals]
     sent_bytes = sum(message.sample_bytes for message in recital)
     result["samples_missing"] = (count * sent_bytes - sum(sizes)) // 2
@@ -152,7 +157,9 @@ async def _load(
         "beats_missing": sent_beats - sum(device["beats"] for device in devices),
         "frames_lost": sum(device["lost_frames"] for device in devices),
         "cpu_percent": round(100 * share),
-        "memory_mb_by_quarter": [round(float(q[-1])) for q in np.array_split(memory_mb, 4) if q.size],
+        "memory_mb_by_quarter": [
+            round(float(q[-1])) for q in np.array_split(memory_mb, 4) if q.size
+        ],
         "machine_load": round(psutil.getloadavg()[0], 1),
     }
 

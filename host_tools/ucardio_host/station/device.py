@@ -202,7 +202,9 @@ class Device:
                 forget = f"DELETE FROM {table} WHERE device = ? AND record = ?"
                 self._index.change(forget, self.name, row["record"])
         whole = recording.rewind(self.folder, json.loads(stored.get("extents") or "{}"))
-        if whole and (found := recording.take_up(stored.get("recorder") or b"", self.folder, self._parser)):
+        if whole and (
+            found := recording.take_up(stored.get("recorder") or b"", self.folder, self._parser)
+        ):
             self.folder.mkdir(exist_ok=True)
             return found
         for row in self._index.rows("SELECT * FROM records WHERE device = ?", self.name):

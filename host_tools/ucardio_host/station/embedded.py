@@ -172,7 +172,9 @@ class _Broker(Broker):
                 silent = time.monotonic() - connection.heard_s > connection.patience_s
                 writer = connection.writer
                 if not writer.is_closing() and (
-                    revoked or silent or writer.transport.get_write_buffer_size() > _MOST_UNREAD_BYTES
+                    revoked
+                    or silent
+                    or writer.transport.get_write_buffer_size() > _MOST_UNREAD_BYTES
                 ):
                     connection.hang_up()
 

@@ -45,7 +45,9 @@ class History:
         self.uncounted = True  # whether they lack some intervals
         self._minute = _Minute(**stored.get("minute", {}))
         self._settings: dict[str, Any] = stored.get("settings", dict(_USUAL))
-        rows = index.rows("SELECT lengths_ms FROM intervals WHERE device = ? ORDER BY rowid", device)
+        rows = index.rows(
+            "SELECT lengths_ms FROM intervals WHERE device = ? ORDER BY rowid", device
+        )
         self._intervals = array("H", b"".join(row["lengths_ms"] for row in rows))[-_KEPT:]
         self._chunks = [len(row["lengths_ms"]) // 2 for row in rows]
         self._unsettled = array("H")

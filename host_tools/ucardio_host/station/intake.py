@@ -1,4 +1,4 @@
-"""What stands between a device's messages and its records: no repeats, and no more than its share."""
+"""Between a device's messages and its records: no repeats, and no more than its share."""
 
 import struct
 import time

@@ -1,4 +1,4 @@
-"""What the simulated firmware sent, to be played again in real time by the demo and the benchmark."""
+"""What the simulated firmware sent, for the demo and the benchmark to play in real time."""
 
 import tempfile
 from collections.abc import Iterator

@@ -59,7 +59,9 @@ def _check(plan: Plan) -> None:
         raise UserError("--listen runs a broker and --broker uses another: give one of them")
     if plan.authority and not plan.broker:
         raise UserError("--ca is for another broker: add --broker, or leave it out")
-    if plan.demo and (plan.broker or not all(is_loopback(a.host) for a in (plan.http, plan.listen) if a)):
+    if plan.demo and (
+        plan.broker or not all(is_loopback(a.host) for a in (plan.http, plan.listen) if a)
+    ):
         raise UserError("--demo stays on this machine: leave out --broker, and use 127.0.0.1")
     if not plan.token and not is_loopback(plan.http.host):
         raise UserError(

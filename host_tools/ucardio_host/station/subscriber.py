@@ -55,7 +55,9 @@ class Url:
         except (KeyError, ValueError):
             raise UserError("--broker takes mqtts://[USER@]HOST[:PORT], or mqtt://...") from None
         password = unquote(parts.password or "") or os.environ.get(PASSWORD_VARIABLE)
-        return cls(Address(parts.hostname, port), tls, unquote(parts.username or "") or None, password)
+        return cls(
+            Address(parts.hostname, port), tls, unquote(parts.username or "") or None, password
+        )
 
 
 class _Subscriber:
@@ -126,7 +128,9 @@ class _Subscriber:
         connection: Any = client.socket()
         connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         groups = self._ward.groups or ["+"]
-        client.subscribe([(str(Topic(g, "+", leaf)), 1) for g in groups for leaf in (FRAMES, STATE)])
+        client.subscribe(
+            [(str(Topic(g, "+", leaf)), 1) for g in groups for leaf in (FRAMES, STATE)]
+        )
 
     def _on_subscribe(self, client: Client, _: Any, mid: int, reasons: Any, __: Any) -> None:
         refused = any(reason.is_failure for reason in reasons)

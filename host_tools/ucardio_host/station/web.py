@@ -37,7 +37,9 @@ def application(ward: Ward, token: str | None) -> Guard:
     async def static(request: Request) -> Response:
         if not (path := files.get(request.path_params["name"])):
             raise HTTPException(404)
-        return FileResponse(path, media_type="text/css" if path.suffix == ".css" else "text/javascript")
+        return FileResponse(
+            path, media_type="text/css" if path.suffix == ".css" else "text/javascript"
+        )
 
     async def station(request: Request) -> Response:
         state = {"groups": ward.groups, "refused": ward.refused, "broker_fault": ward.broker_fault}
