@@ -9,7 +9,7 @@ import network
 from micropython import const
 
 from ucardio.heap import relock, unlock
-from ucardio.link.frames import CRC_BYTES, SAMPLES, Outlet
+from ucardio.link.frames import CRC_BYTES, HEADER_BYTES, SAMPLES, Outlet
 from ucardio.link.mqtt import CLOSED, MESSAGE_BYTES, READY, Client, RefusedError
 from ucardio.link.outbox import Outbox, whole_frames
 from ucardio.viper import bind, ptr8
@@ -21,7 +21,11 @@ if TYPE_CHECKING:
 
 FOLDER = "outbox"
 
-_TYPE = const(2)  # of a frame's header
+# Bytes of a frame's header
+_TYPE = const(2)
+_STREAM = const(3)
+
+_JOINED_BYTES = const(640)
 _RING_BYTES = const(8192)
 _SPILL_BYTES = const(4096)  # a block of flash
 _SAMPLES_BYTES = const(6144)  # the rest of the ring is for events
@@ -49,6 +53,21 @@ def _unwind(message: ptr8, ring: ptr8, start: int, size: int) -> object:
         message[i] = ring[(start + i) & (_RING_BYTES - 1)]
 
 
+@micropython.viper
+def _join_samples(joined: ptr8, frame: ptr8, end: int, joined_end: int) -> int:
+    """Add a frame's samples, or all of it if it is the first. Returns the new end."""
+    at = 0
+    if joined_end:
+        at = int(HEADER_BYTES)
+        for _ in range(2):  # the numbers of its position
+            while frame[at] & 0x80:
+                at += 1
+            at += 1
+    for i in range(end - at):
+        joined[joined_end + i] = frame[at + i]
+    return joined_end + end - at
+
+
 def _allocating(step: "Callable[[int], object]", argument: int) -> None:
     """Take a step with the heap unlocked, whether or not it was locked."""
     locks = unlock()
@@ -68,6 +87,8 @@ class Network(Outlet):
         self.refusal = ""  # why the broker will not have this terminal
         self.under_way = 0  # bytes of the client's message
         self.delivered = 0  # messages
+        self._samples = bytearray(_JOINED_BYTES)
+        self._samples_end = 0
         self._from_flash = False
         self._wifi, self._wifi_key = settings["wifi"], settings["wifi_key"]
         self._station: Any = network.WLAN(network.STA_IF)
@@ -75,17 +96,18 @@ class Network(Outlet):
         self._retry_ms = _FIRST_RETRY_MS
         self._wait_ms = self._join_ms = self._sent_ms = self._unsafe_ms = self._dated_ms = 0
         self._date = bytearray(_DATE_BYTES)
-        bind(self, "exchange _connect _disconnect _join _spill _load_from_flash")
+        bind(self, "exchange _put_samples _deliver _connect _disconnect _join _spill _load_from_flash")
 
     def put(self, frame: bytearray, end: int) -> None:
-        if frame[_TYPE] & 0xF == SAMPLES:
-            outbox = self.outbox
-            flash_is_for_events = outbox.held > outbox.limit - (outbox.limit >> 3)
-            if flash_is_for_events or self._waiting > _SAMPLES_BYTES:
-                self._sequence = (self._sequence + 1) & 0xFFFF
-                self.dropped = (self.dropped + 1) & 0xFFFFFFF
-                return
-        Outlet.put(self, frame, end)
+        """Samples that follow each other share a frame, which saves a quarter of the flash."""
+        if frame[_TYPE] & 0xF != SAMPLES:
+            self._put_samples()
+            Outlet.put(self, frame, end)
+            return
+        held = self._samples_end
+        if held + end > _JOINED_BYTES or frame[_STREAM] != self._samples[_STREAM]:
+            self._put_samples()
+        self._samples_end = _join_samples(self._samples, frame, end, self._samples_end)
 
     def poll(self, elapsed_ms: int) -> bool:
         self.exchange(elapsed_ms)
@@ -98,6 +120,7 @@ class Network(Outlet):
 
     def close(self) -> None:
         """What has no receipt yet is sent after the next start."""
+        self._put_samples()
         self._spill(0)
         self.outbox.close()
         self.client.close()
@@ -119,6 +142,18 @@ class Network(Outlet):
         else:
             _allocating(self._connect, elapsed_ms)
 
+    def _put_samples(self) -> None:
+        end, self._samples_end = self._samples_end, 0
+        if not end:
+            return
+        outbox = self.outbox
+        flash_is_for_events = outbox.held > outbox.limit - (outbox.limit >> 3)
+        if flash_is_for_events or self._waiting > _SAMPLES_BYTES:
+            self._sequence = (self._sequence + 1) & 0xFFFF
+            self.dropped = (self.dropped + 1) & 0xFFFFFFF
+        else:
+            Outlet.put(self, self._samples, end)
+
     def _deliver(self, elapsed_ms: int) -> None:
         client = self.client
         self._sent_ms += elapsed_ms
@@ -132,6 +167,7 @@ class Network(Outlet):
         elif self.outbox.waiting():
             _allocating(self._load_from_flash, 0)
         elif self._sent_ms >= _GATHER_MS or self._waiting >= MESSAGE_BYTES:
+            self._put_samples()
             size = self._waiting if self._waiting < MESSAGE_BYTES else MESSAGE_BYTES
             _unwind(client.message, self._ring, self._oldest, size)
             self.under_way = whole_frames(client.message, size)
