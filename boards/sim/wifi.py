@@ -69,16 +69,18 @@ def fit_wifi(world: World, scenario: "Any") -> None:
                 self._noticed, self._unanswered_ms, self._abandoned = self.delivered, 0, False
             self._unanswered_ms += elapsed_ms
             behind = self._unanswered_ms >= _LONGEST_ANSWER_MS or self.outbox.waiting()
-            if (behind or self.client.state != READY) and not self._abandoned:
+            if (behind or self.client.state != READY) and not (self._abandoned or self.stalled):
                 # A broker that has never answered is more likely absent than restarting.
                 self._await_receipt(patience_ms if self.delivered else patience_ms // 4)
             return False
 
         def close(self) -> None:
             if world.time_s >= scenario["duration_s"]:
+                while self.spilling:
+                    unpaced.poll(self, 0)
                 wait_ms = min(patience_ms, _LAST_TRY_MS) if self._abandoned else patience_ms
                 while self._is_holding() and self._await_receipt(wait_ms):
-                    pass
+                    self.stalled = False
                 if self._is_holding():
                     print("ucardio: not all has reached the station: the rest is in outbox/")
             unpaced.close(self)
@@ -99,6 +101,8 @@ def fit_wifi(world: World, scenario: "Any") -> None:
                 now = utime.ticks_ms()
                 self.exchange(utime.ticks_diff(now, then))
                 then = now
+                if self.stalled:  # the sensors must be served before any more of that
+                    return True
             return True
 
     setattr(network, "Network", Paced)  # noqa: B010

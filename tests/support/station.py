@@ -36,7 +36,7 @@ def free_port():
         return server.getsockname()[1]
 
 
-def until(condition, longest_s=60):
+def until(condition, longest_s=30):
     """Its first true value. The limit is only against hangs."""
     ends_s = time.monotonic() + longest_s
     while not (value := condition()):

@@ -11,7 +11,7 @@ from micropython import const
 from ucardio.heap import relock, unlock
 from ucardio.link.frames import CRC_BYTES, HEADER_BYTES, SAMPLES, Outlet
 from ucardio.link.mqtt import CLOSED, MESSAGE_BYTES, READY, Client, RefusedError
-from ucardio.link.outbox import Outbox, whole_frames
+from ucardio.link.outbox import FULL, STORED, Outbox, whole_frames
 from ucardio.viper import bind, ptr8
 
 TYPE_CHECKING = False
@@ -86,6 +86,7 @@ class Network(Outlet):
         self.outbox = Outbox(FOLDER, 1024 * settings["limit_kb"])
         self.refusal = ""  # why the broker will not have this terminal
         self.under_way = 0  # bytes of the client's message
+        self.spilling = 0  # bytes of the ring that are on their way to flash
         self.delivered = 0  # messages
         self._samples = bytearray(_JOINED_BYTES)
         self._samples_end = 0
@@ -110,18 +111,21 @@ class Network(Outlet):
         self._samples_end = _join_samples(self._samples, frame, end, self._samples_end)
 
     def poll(self, elapsed_ms: int) -> bool:
+        self.stalled = False
         self.exchange(elapsed_ms)
         if self._dated_ms > 0:
             self._dated_ms -= elapsed_ms
         self._unsafe_ms = self._unsafe_ms + elapsed_ms if self._waiting else 0
-        if self._unsafe_ms >= _SPILL_MS or (self._waiting >= _SPILL_BYTES and self._unsafe_ms >= 0):
+        crowded = self._waiting >= _SPILL_BYTES and self._unsafe_ms >= 0
+        if (self.spilling or crowded or self._unsafe_ms >= _SPILL_MS) and not self.stalled:
             _allocating(self._spill, 0)
         return False
 
     def close(self) -> None:
         """What has no receipt yet is sent after the next start."""
         self._put_samples()
-        self._spill(0)
+        while self._waiting and self._spill(0):
+            pass
         self.outbox.close()
         self.client.close()
 
@@ -156,10 +160,11 @@ class Network(Outlet):
 
     def _deliver(self, elapsed_ms: int) -> None:
         client = self.client
-        self._sent_ms += elapsed_ms
+        if self._sent_ms < _REPEAT_MS:
+            self._sent_ms += elapsed_ms
         if (end := client.poll(elapsed_ms)) >= _RECEIPT_BYTES:
             self._take_receipt(end - _RECEIPT_BYTES)
-        if client.owed:
+        if client.owed or self.spilling:
             return
         if self.under_way:
             if self._sent_ms < _REPEAT_MS:
@@ -172,7 +177,6 @@ class Network(Outlet):
             _unwind(client.message, self._ring, self._oldest, size)
             self.under_way = whole_frames(client.message, size)
             self._from_flash = False
-            self._sent_ms = _GATHER_MS  # so that it cannot grow without end
         if self.under_way:
             self._sent_ms = 0
             client.publish(self.under_way)
@@ -193,24 +197,35 @@ class Network(Outlet):
         if self._from_flash:
             self.outbox.release(size)
         else:
-            self._oldest = (self._oldest + size) & self._mask
-            self._waiting -= size
-            self._unsafe_ms = 0
+            self._release(size)
 
     def _load_from_flash(self, _: int) -> None:
         self.under_way = self.outbox.peek(self.client.message)
         self._from_flash = True
+        if not self.under_way:  # it has removed a file
+            self.stalled = True
 
-    def _spill(self, _: int) -> None:
-        """Move the ring to flash. A message that came from the ring goes with it."""
-        if not self._waiting:
-            return
-        if self.outbox.append(self._ring, self._oldest, self._waiting):
-            self._oldest = self._waiting = self._unsafe_ms = 0
-            if not self._from_flash:
-                self.under_way = 0
-        else:
+    def _spill(self, _: int) -> bool:
+        """A step in moving the ring to flash. False if there is no room there."""
+        if not self.spilling:
+            self.spilling = self._waiting
+        outcome = self.outbox.store(self._ring, self._oldest, self.spilling)
+        if outcome == FULL:
+            self.spilling = 0
             self._unsafe_ms = -_SPILL_MS  # a full file system is slow to say so
+            return False
+        self.stalled = True
+        if not self._from_flash:  # a message that came from the ring goes with it
+            self.under_way = 0
+        if outcome == STORED:
+            self._release(self.spilling)
+            self.spilling = 0
+        return True
+
+    def _release(self, size: int) -> None:
+        self._oldest = (self._oldest + size) & self._mask
+        self._waiting -= size
+        self._unsafe_ms = 0
 
     def _connect(self, elapsed_ms: int) -> None:
         client = self.client

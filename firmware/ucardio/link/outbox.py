@@ -16,8 +16,14 @@ if TYPE_CHECKING:
 _SUFFIX = ".ucl"
 _FILE_BYTES = const(28_000)  # the most that is sent again after a restart, give or take a write
 _RESERVE_BYTES = const(49_152)  # of the file system: for other files, and part-filled blocks
+_PIECE_BYTES = const(2048)
 _MARKER = const(0xC5)
 _LENGTH = const(8)
+
+# What `store` returns
+BUSY = const(0)
+STORED = const(1)
+FULL = const(2)
 
 
 def whole_frames(data: "Any", size: int) -> int:
@@ -38,6 +44,7 @@ class Outbox:
         self._writer: Any = None
         self._reader: Any = None
         self._written = self._read = 0  # bytes of the newest file, and of the oldest
+        self._done = 0  # of the bytes that are being stored
         self._oldest = self._next = 1  # numbers of files
         self.held = self.limit = 0  # bytes
         try:
@@ -48,27 +55,38 @@ class Outbox:
     def waiting(self) -> bool:
         return self._oldest < self._next
 
-    def append(self, ring: bytearray, start: int, size: int) -> bool:
-        """Store whole frames from a ring. False if there is no room for them."""
-        if self.held + size > self.limit:
-            return False
-        first = min(size, len(ring) - start)
+    def store(self, ring: bytearray, start: int, size: int) -> int:
+        """A step in storing whole frames from a ring. Repeat the call while it returns BUSY.
+
+        No step erases more than a block, so that a sensor's FIFO outlasts it. littlefs takes one
+        for the first byte after a flush, one at each block's end, and at times one to flush.
+        """
+        done = self._done
         try:
+            if self.held + size > self.limit:
+                return FULL
             if not self._writer:
                 self._writer = open(self._path(self._next), "wb")
                 self._next += 1
                 self._written = 0
-            write = self._writer.write  # which comes back short on a full FAT
-            stored = write(ring, start, first) + write(ring, 0, size - first) == size
+                return BUSY
+            if done < size:
+                at = (start + done) % len(ring)
+                piece = min(size - done, len(ring) - at, _PIECE_BYTES if done else 1)
+                if self._writer.write(ring, at, piece) != piece:  # as on a full FAT
+                    raise OSError
+                self._done += piece
+                return BUSY
             self._writer.flush()
         except OSError:
-            stored = False
-        if stored:
-            self._written += size
-            self.held += size
-        if not stored or self._written >= _FILE_BYTES:
             self.close()
-        return bool(stored)
+            return FULL
+        self._done = 0
+        self._written += size
+        self.held += size
+        if self._written >= _FILE_BYTES:
+            self.close()
+        return STORED
 
     def peek(self, message: "Any") -> int:
         """Put the oldest frames in `message`, and return their size. 0 ends a file."""
@@ -93,6 +111,7 @@ class Outbox:
     def close(self) -> None:
         """The next frames begin a new file."""
         writer, self._writer = self._writer, None
+        self._done = 0
         if writer:
             try:
                 writer.close()
