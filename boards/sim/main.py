@@ -93,6 +93,10 @@ def plug_in(world: World, scenario: "Any", folder: str = ".") -> _Port:
     path = folder + "/usb.bin" if scenario["plugged"] else "/dev/null"
     port = _Port(world, scenario["deaf"], scenario["new_runs_s"], path)
     setattr(usb, "sys", port)  # noqa: B010
+    if read_json(folder + "/settings.json").get("network"):
+        from boards.sim.wifi import fit_wifi
+
+        fit_wifi(world, scenario)
     return port
 
 

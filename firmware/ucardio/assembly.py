@@ -141,7 +141,7 @@ def _fit_out(monitor: Monitor, fittings: "Table", settings: "Table", i2c: "Any")
 
         fit_panel(monitor, fittings, settings, i2c, log)
     wakeful = link.heart_rate or any(sensor.driver.wakeful for sensor in sensors)
-    if settings["sleep"] and "cable" in fittings and not wakeful:
+    if settings["sleep"] and "cable" in fittings and not (wakeful or settings["network"]):
         from ucardio.sleeper import Sleeper
 
         cable = machine.Pin(fittings["cable"]["pin"], machine.Pin.IN)
@@ -211,6 +211,10 @@ def _link(board: "Table", settings: "Table", diary: "Diary | None") -> Link:
         from ucardio.link.log import FlashLog
 
         outlets.append(FlashLog(log["folder"], log["limit_kb"] or 1 << 19, log["flush_s"], True))
+    if settings["network"]:
+        from ucardio.link.network import Network
+
+        outlets.append(Network(settings["network"]))
     if bluetooth := settings["bluetooth"]:
         from ucardio.link.heart_rate import HeartRateService
 

@@ -49,10 +49,18 @@ _OUTLETS: "Table" = {
         "when_full": ("stop", "overwrite"),
     },
     "bluetooth": {"name": "ucardio"},
+    "network": {
+        "name": "", "group": "default", "password": "", "host": "", "port": [8883, 1, 65_535],
+        "tls": (True, False), "certificate": "", "server_name": "", "time_server": "",
+        "wifi": "", "wifi_key": "", "raw": (True, False), "limit_kb": [576, 0, 1 << 19],
+    },
 }
 _ON = (True, False)
 _SWITCHES = {"led": _ON, "buzzer": _OFF, "button": _OFF, "display": _OFF, "sleep": _ON}
 _SMALLEST_LOG_KB = 8
+_LOG_BESIDE_NETWORK_KB = 64  # at least
+_FIRMWARE_KB = 256
+_SECRETS = ("network", "network.password", "network.wifi_key")  # no message quotes them
 _SHORTEST_WATCHDOG_MS = 3000  # outlasts the last count of the overlap index
 
 
@@ -72,13 +80,15 @@ def validate(settings: "Any", board: "Table") -> "Table":
     for name, rule in _SWITCHES.items():
         checked[name] = _value(name, settings.get(name, rule[0]), rule)
     checked["watchdog_ms"] = _value("watchdog_ms", settings.get("watchdog_ms", 0), [0, 0, 60_000])
-    if not (checked["usb"] or checked["log"] or checked["bluetooth"] or checked["display"]):
+    if not (checked["display"] or any(checked[name] for name in _OUTLETS)):
         raise ValueError("the results would go nowhere: turn on usb, log or bluetooth")
     if checked["bluetooth"] and not 1 <= len(checked["bluetooth"]["name"].encode()) <= 22:
         raise ValueError("bluetooth.name must have 1 to 22 bytes")
     _check_borrowed_beats(checked["sensors"])
     _check_wiring(checked, board)
     _check_features(checked, board)
+    if checked["network"]:
+        _check_network(checked, board, "log" in settings)
     if checked["log"]:
         _check_log(checked["log"])
     if checked["button"] and not any(
@@ -96,6 +106,27 @@ def i2s_bars_flash(sensors: "Table", board: "Table") -> bool:
 
 def on_card(settings: "Table") -> bool:
     return bool(settings["log"]) and (settings["log"]["folder"] + "/").startswith("/sd/")
+
+
+def _check_network(settings: "Table", board: "Table", log_is_given: bool) -> None:
+    network, log = settings["network"], settings["log"]
+    if not board.get("wifi"):
+        raise ValueError(f"{board['name']} has no Wi-Fi: turn network off, or use --board pico_w")
+    for key in ("name", "password", "host") + ("certificate",) * network["tls"]:
+        if not network[key]:
+            raise ValueError(f"network.{key} is missing: write the settings with `ucardio enrol`")
+    if network["raw"] and "microphone" in settings["sensors"]:
+        raise ValueError("the network cannot carry a microphone's samples: turn network.raw off")
+    if network["limit_kb"] and i2s_bars_flash(settings["sensors"], board):
+        raise ValueError(
+            f"{board['name']} cannot write its flash while I2S runs: "
+            "set network.limit_kb to 0, or turn sensors.microphone.pio on"
+        )
+    if log and not (log["limit_kb"] or on_card(settings)):  # it would take the outbox's room
+        spare_kb = board["flash_kb"] - _FIRMWARE_KB - network["limit_kb"]
+        log["limit_kb"] = max(spare_kb, _LOG_BESIDE_NETWORK_KB)
+        if not log_is_given:
+            log["when_full"] = "overwrite"
 
 
 def _check_log(log: "Table") -> None:
@@ -207,7 +238,7 @@ def _options(where: str, given: "Any", rules: "Table") -> "Table":
 
 def _value(where: str, value: "Any", rule: "Any") -> "Any":
     if isinstance(rule, str):
-        fits, wanted = isinstance(value, str) and value != "", "a text"
+        fits, wanted = isinstance(value, str) and (value != "" or rule == ""), "a text"
     elif isinstance(rule, list):
         fits = type(value) is int and rule[1] <= value <= rule[2]
         wanted = f"a whole number from {rule[1]} to {rule[2]}"
@@ -216,13 +247,14 @@ def _value(where: str, value: "Any", rule: "Any") -> "Any":
         wanted = "true or false" if isinstance(rule[0], bool) else _listed(sorted(rule))
     if not fits:
         given = f'"{value}"' if isinstance(value, str) else value
-        raise ValueError(f"{where} must be {wanted}, not {given}")
+        raise ValueError(f"{where} must be {wanted}" + f", not {given}" * (where not in _SECRETS))
     return value
 
 
 def _table(where: str, given: "Any", keys: "Any") -> "Table":
     if not isinstance(given, dict):
-        raise ValueError(f"{where} must be an object, in braces, not {given}")
+        quoted = f", not {given}" * (where not in _SECRETS and "password" not in str(given))
+        raise ValueError(f"{where} must be an object, in braces{quoted}")
     for key in given:
         if keys is not None and key not in keys:
             raise ValueError(f"{where} cannot have {key}: use " + _listed(sorted(keys)))

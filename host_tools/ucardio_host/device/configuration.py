@@ -24,7 +24,7 @@ Settings = dict[str, Any]
 BOARD_FILE = "board.json"
 SETTINGS_FILE = "settings.json"
 
-_OUTLET_MODULES = {"usb": "usb", "bluetooth": "heart_rate"}
+_OUTLET_MODULES = {"usb": "usb", "bluetooth": "heart_rate", "network": "network"}
 _FROM_THE_DRIVER = ("axes", "nanovolts_a_count", "micro_g_a_count")
 
 

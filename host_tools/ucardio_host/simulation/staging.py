@@ -50,6 +50,8 @@ def stage(
         for name in OF_THE_PARTS.keys() & spans.keys():
             own[OF_THE_PARTS[name]] = own.get(OF_THE_PARTS[name], []) + spans[name]
         patients[part] = replace(patient, faults=own)
+    if "network" in spans and not configuration.settings["network"]:
+        raise UserError("there is no network to take away: give --settings from `ucardio enrol`")
     if "button" in spans:
         configuration = _with_a_button(configuration)
     scenario = Scenario(
