@@ -229,8 +229,9 @@ RADIO = """
             def config(self, gap_name): pass
             def irq(self, handler): self.handler = handler
             def gatts_register_services(self, services):
-                assert services == ((0x180D, ((0x2A37, 0x10),)),)
-                return ((21,),)
+                assert services[0] == (0x180D, ((0x2A37, 0x10),))
+                return ((21,), (24, 26, 28, 30), (33,))
+            def gatts_write(self, handle, data, send_update=False): pass
             def gap_advertise(self, interval_us, data): self.adverts.append(list(data))
             def gatts_notify(self, connection, handle, data):
                 assert connection == 64 and handle == 21
@@ -240,7 +241,7 @@ RADIO = """
                 self.sent.write(self.length)
                 self.sent.write(data)
         radios, BUSY = [], OSError(12)
-        sys.modules["bluetooth"] = type("bluetooth", (), {"BLE": BLE, "UUID": int})
+        sys.modules["bluetooth"] = type("bluetooth", (), {"BLE": BLE, "UUID": lambda given: given})
         from ucardio.link.heart_rate import HeartRateService
         service = HeartRateService("strap")
         radio = radios[0]

@@ -87,7 +87,7 @@ def test_samples_that_do_not_fit_are_a_counted_gap_and_the_beats_still_arrive(un
     assert beats(take.events) == beats(events)
     assert device["lost_frames"] == result.lost_frames > 0
     assert {reason for first, _, reason in take.gaps if first} == {Reason.LOST_FRAMES}
-    assert 45 < sum(lost for _, lost, _ in take.gaps) / 256 < 65
+    assert 22 < sum(lost for _, lost, _ in take.gaps) / 256 < 34  # 56 KB hold 100 s
     assert take.frames / 256 == pytest.approx(160, abs=0.5)
 
 

@@ -28,7 +28,6 @@ from ucardio_host.station.protocol import Address
 from ucardio_ref.events import BEAT
 
 HOST = "127.0.0.1"
-_PATIENT = Patient(ecg.waveform(rhythm.normal(100), 250), 250)
 
 
 def free_port():
@@ -179,10 +178,11 @@ class Publisher:
         until(lambda: any(receipt[:4] == message[-4:] for receipt in self.receipts[before:]))
 
 
-def worn(unix, settings, seconds, patient=_PATIENT, on_progress=lambda done_s: None, **faults):
+def worn(unix, settings, seconds, on_progress=lambda done_s: None, **faults):
     """The firmware on a simulated Pico W. Gives what it printed, and the device's own take."""
     configuration = configure("pico_w", settings)
     (part,) = configuration.settings["sensors"]
+    patient = Patient(ecg.waveform(rhythm.normal(seconds), 250), 250)
     scenario = Scenario(configuration, {part: patient}, seconds, faults=faults)
     result = wear(unix, replace(scenario, plugged=False, date=datetime.now()), None, on_progress)
     return result, result.recordings[part].device_input.events

@@ -1,11 +1,13 @@
-"""The standard Bluetooth Heart Rate Service, with R-R intervals, as a chest strap offers it."""
+"""Bluetooth: a chest strap's Heart Rate Service, Device Information, and the findings."""
 
+import sys
 from array import array
 
 import bluetooth
 from micropython import const
 
 from ucardio.events import BEAT, FLAGS, IMPRECISE, INTERVAL_MS, KIND, UNREADABLE
+from ucardio.link.findings import Findings
 from ucardio.link.watcher import Watcher
 
 TYPE_CHECKING = False
@@ -14,6 +16,14 @@ if TYPE_CHECKING:
 
 _SERVICE = const(0x180D)
 _MEASUREMENT = const(0x2A37)
+_DEVICE_INFORMATION = const(0x180A)
+_MAKER = const(0x2A29)
+_MODEL = const(0x2A24)
+_FIRMWARE = const(0x2A26)
+_SERIAL_NUMBER = const(0x2A25)
+_FINDINGS_SERVICE = "6e1a0001-8f3c-4b57-9d2e-75ca4d10c5a7"
+_FINDINGS = "6e1a0002-8f3c-4b57-9d2e-75ca4d10c5a7"
+_READ = const(0x02)
 _NOTIFY = const(0x10)
 _CONNECTED = const(1)
 _DISCONNECTED = const(2)
@@ -52,11 +62,30 @@ class HeartRateService(Watcher):
         self._radio.active(True)
         self._radio.config(gap_name=name)
         self._radio.irq(self._on_radio)
-        service = (bluetooth.UUID(_SERVICE), ((bluetooth.UUID(_MEASUREMENT), _NOTIFY),))
-        self._handle = self._radio.gatts_register_services((service,))[0][0]
+        self._findings = Findings()
+        uuid = bluetooth.UUID
+        about = tuple((uuid(text), _READ) for text in (_MAKER, _MODEL, _FIRMWARE, _SERIAL_NUMBER))
+        rate, texts, findings = self._radio.gatts_register_services(
+            (
+                (uuid(_SERVICE), ((uuid(_MEASUREMENT), _NOTIFY),)),
+                (uuid(_DEVICE_INFORMATION), about),
+                (uuid(_FINDINGS_SERVICE), ((uuid(_FINDINGS), _READ | _NOTIFY),)),
+            )
+        )
+        self._handle, self._serial_handle, self._findings_handle = rate[0], texts[3], findings[0]
+        model = getattr(sys.implementation, "_machine", sys.platform)
+        for handle, text in zip(texts, ("ucardio", model, sys.version.split("; ")[-1])):
+            self._radio.gatts_write(handle, text.encode())
+        self._radio.gatts_write(self._findings_handle, self._findings.value)
         self._radio.gap_advertise(_ADVERTISE_US, self._advertisement)
 
+    def note(self, fields: "dict[str, Any]") -> None:
+        if fields["note"] == "run":
+            self._radio.gatts_write(self._serial_handle, fields["device"].encode())
+            self._findings.begin()
+
     def take(self, stream: int, event: "array[int]") -> None:
+        self._findings.take(stream, event)
         kind = event[KIND]
         if kind > UNREADABLE and kind != _HEART_LUNG:
             return
@@ -83,6 +112,8 @@ class HeartRateService(Watcher):
                 self._packet[2 * self._intervals + 1] = in_1024ths >> 8
 
     def poll(self, elapsed_ms: int) -> None:
+        if self._findings.changed:
+            self._publish_findings()
         self._unsent_ms += elapsed_ms
         if self._unsent_ms < _PERIOD_MS and self._intervals < _MOST_INTERVALS:
             return
@@ -103,6 +134,14 @@ class HeartRateService(Watcher):
 
     def close(self) -> None:
         self._radio.active(False)
+
+    def _publish_findings(self) -> None:
+        """Unlike `gatts_notify`, this spares a receiver that has not subscribed."""
+        try:
+            self._radio.gatts_write(self._findings_handle, self._findings.value, True)
+        except Exception:  # it is busy, so the next round tries again
+            return
+        self._findings.changed = False
 
     def _on_radio(self, event: int, data: "Any") -> None:
         if event == _CONNECTED:

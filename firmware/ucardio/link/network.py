@@ -97,7 +97,10 @@ class Network(Outlet):
         self._retry_ms = _FIRST_RETRY_MS
         self._wait_ms = self._join_ms = self._sent_ms = self._unsafe_ms = self._dated_ms = 0
         self._date = bytearray(_DATE_BYTES)
-        bind(self, "exchange _put_samples _deliver _connect _disconnect _join _spill _load_from_flash")
+        bind(
+            self,
+            "exchange _put_samples _deliver _connect _disconnect _join _spill _load_from_flash",
+        )
 
     def put(self, frame: bytearray, end: int) -> None:
         """Samples that follow each other share a frame, which saves a quarter of the flash."""
