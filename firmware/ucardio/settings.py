@@ -50,9 +50,19 @@ _OUTLETS: "Table" = {
     },
     "bluetooth": {"name": "ucardio"},
     "network": {
-        "name": "", "group": "default", "password": "", "host": "", "port": [8883, 1, 65_535],
-        "tls": (True, False), "certificate": "", "server_name": "", "time_server": "",
-        "wifi": "", "wifi_key": "", "raw": (True, False), "limit_kb": [576, 0, 1 << 19],
+        "name": "",
+        "group": "default",
+        "password": "",
+        "host": "",
+        "port": [8883, 1, 65_535],
+        "tls": (True, False),
+        "certificate": "",
+        "server_name": "",
+        "time_server": "",
+        "wifi": "",
+        "wifi_key": "",
+        "raw": (True, False),
+        "limit_kb": [576, 0, 1 << 19],
     },
 }
 _ON = (True, False)

@@ -76,7 +76,7 @@ class HeartRateService(Watcher):
         model = getattr(sys.implementation, "_machine", sys.platform)
         for handle, text in zip(texts, ("ucardio", model, sys.version.split("; ")[-1])):
             self._radio.gatts_write(handle, text.encode())
-        self._radio.gatts_write(self._findings_handle, self._findings.value)
+        self._radio.gatts_write(self._findings_handle, bytes(self._findings.value))
         self._radio.gap_advertise(_ADVERTISE_US, self._advertisement)
 
     def note(self, fields: "dict[str, Any]") -> None:

@@ -225,7 +225,7 @@ class Client:
 def _trusting(certificate: str) -> "Any":
     import tls
 
-    context = tls.SSLContext(tls.PROTOCOL_TLS_CLIENT)
+    context: Any = tls.SSLContext(tls.PROTOCOL_TLS_CLIENT)
     context.verify_mode = tls.CERT_REQUIRED
     try:
         context.load_verify_locations(binascii.a2b_base64(certificate))

@@ -56,7 +56,7 @@ class History:
         """Count as `analyze` would for this take, but keep as many intervals as it usually does."""
         given = dict(tap.description.detectors).get("overlap", {})
         own = {key: value for key, value in given.items() if key in _CHOSEN_BY_THE_DEVICE}
-        settings = _USUAL | {key: value for key, value in own.items() if type(value) is int}
+        settings: Row = _USUAL | {key: value for key, value in own.items() if type(value) is int}
         try:
             overlap.detect(Source(1000, []), [], Probe(False), **settings)
         except SettingError:

@@ -95,13 +95,13 @@ class _Subscriber:
             for message, topic in batch:
                 self.client.ack(message.mid, message.qos)
                 if topic:
-                    self.client.publish(str(topic), receipt(message.payload))
+                    self.client.publish(str(topic), receipt(bytes(message.payload)))
 
     def _take(self, message: MQTTMessage) -> None:
         receipt_topic = None
         if not (topic := Topic.parse(message.topic)):
             self._ward.refused["topic"] += 1
-        elif self._ward.take(topic, message.payload) == Outcome.TAKEN:
+        elif self._ward.take(topic, bytes(message.payload)) == Outcome.TAKEN:
             receipt_topic = topic._replace(leaf=SAVED)
         self._messages.put_nowait((message, receipt_topic))
 
