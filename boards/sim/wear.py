@@ -196,11 +196,12 @@ class _Wear:
             copy_tree(_CARD, "board/sd")
         with open("screen.bin", "wb") as file:
             file.write(self._picture)
+        powered_s = WARM_UP_S + self._world.time_s - self._world.off_s
         worn = {
             "notes": self._witness.notes,
             "lost_frames": self._witness.lost_frames,
             "flash_free_kb": free_kb,
-            "asleep_percent": 100 * self._world.asleep_s / (self._world.time_s + WARM_UP_S),
+            "asleep_percent": 100 * self._world.asleep_s / powered_s,
         }
         for name in ("led", "buzzer"):
             worn[name] = machine.fittings[name].switched_s() if name in machine.fittings else []

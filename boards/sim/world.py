@@ -75,7 +75,7 @@ class World:
         self._first_tick_us = 1000 * first_tick_ms
         self._stalls = sorted(stalls)  # type: ignore[type-var]
         self._interrupted = False
-        self.asleep_s = 0.0
+        self.asleep_s = self.off_s = 0.0
         self._ticks_ms = first_tick_ms
         self._agenda: list[tuple[float, Callable[[], object]]] = []
 
@@ -86,7 +86,9 @@ class World:
 
     def skip_to(self, time_s: float) -> None:
         """The board is off until then, and its ticks start afresh."""
-        self.time_s = self._start_s = max(self.time_s, min(time_s, self._end_s))
+        self._start_s = max(self.time_s, min(time_s, self._end_s))
+        self.off_s += self._start_s - self.time_s
+        self.time_s = self._start_s
         self._first_tick_us = self._ticks_ms = 0
         self.watchdog_due_s = None
         self.interrupts.clear()

@@ -138,7 +138,7 @@ def _trace(note: Note) -> Note:
 def _warnings(chosen: list[tuple[Run, Track]], dates: list[datetime | None]) -> list[str]:
     warnings = []
     if undated := dates.count(None):
-        text = f"the board had no clock in {undated} of {len(dates)} runs, so they have no date"
+        text = f"the board had no clock in {undated} of {len(dates)} runs, which have no date"
         if len({run.power_up or id(run) for run, _ in chosen}) > 1:
             text += "; how long it was off is unknown, and each is shown straight after the last"
         warnings.append(text)
