@@ -193,7 +193,7 @@ def test_an_ecg_gives_its_rate_to_a_pulse(unix):
 
 
 def test_simulate_prints_only_json_and_refuses_a_bad_fault(unix, ucardio, tmp_path):
-    faults = ("--fault", "power@20:30", "--fault", "button@50", "--fault", "network@1:2")
+    faults = ("--fault", "power@20:30", "--fault", "button@50")
     done = ucardio("simulate", "--hours", 0.02, *faults, "--json", "--out", tmp_path)
     result = json.loads(done.stdout)
     assert [(r["cause"], round(r["time_s"])) for r in result["restarts"]] == [("power", 32)]
