@@ -4,7 +4,7 @@ BIN := .venv/bin
 STUBS := .venv/stubs
 READY := .venv/ready
 
-.PHONY: demo test lint format mutants
+.PHONY: demo test lint format mutants station-benchmark
 
 demo: $(READY)
 	$(BIN)/ucardio demo
@@ -23,6 +23,10 @@ lint: $(READY)
 # Slow, so not part of `test`: how many random changes to the detectors does `conform` catch?
 mutants: $(READY)
 	$(BIN)/python -m ucardio_host.analysis.conformance.mutants
+
+# About 5 minutes: how many terminals does one station hold?
+station-benchmark: $(READY)
+	$(BIN)/python -m ucardio_host.station.benchmark
 
 format: $(READY)
 	$(BIN)/ruff check --fix-only .
