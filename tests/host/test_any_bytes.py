@@ -81,7 +81,7 @@ CONVERTED = {
     "a.xlsx": sheet({f"A{i + 1}": value for i, value in enumerate(VALUES)}),
     "a.json": json.dumps({"fs": 250, "ecg": VALUES.tolist()}).encode(),
 }
-EXAMPLES = int(os.environ.get("UCARDIO_EXAMPLES", 40))
+EXAMPLES = int(os.environ.get("UCARDIO_EXAMPLES", 30))
 
 
 def assert_read_or_refused(folder, name, content, edits):

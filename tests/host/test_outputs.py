@@ -55,3 +55,14 @@ def test_the_report_stands_alone_and_keeps_text_as_text(ucardio, tmp_path):
     assert "&lt;script&gt;" in page
     assert not re.search(r"<script>\$|<i>|https?:", page)
     assert page.count('src="data:image/png') == page.count("src=") >= 2
+
+
+def test_many_files_are_printed_and_reported_in_the_order_given(ucardio, tmp_path):
+    counts = [3000, 40, 60]  # the first takes longest
+    files = [tmp_path / f"{count}.rr" for count in counts]
+    for file, count in zip(files, counts, strict=True):
+        file.write_text("800\n810\n" * (count // 2))
+    done = ucardio("analyze", *files, "--json", "--report", tmp_path / "r.html")
+    assert [len(json.loads(line)["beats"]) - 1 for line in done.stdout.splitlines()] == counts
+    page = (tmp_path / "r.html").read_text("utf-8")
+    assert re.findall("<h2>(.*)</h2>", page) == [file.name for file in files]

@@ -181,7 +181,7 @@ def _titles(preamble: list[str], separator: str | None, kinds: list[Kind]) -> li
     lines = [line for line in preamble if re.search(r"[^\W\d_]", line)]
     keyed = any(map(is_key, lines))
     lines = [line for line in lines if not is_key(line) and not _CALIBRATION.fullmatch(line)]
-    if keyed and needed == 1:  # then other text there may be a key too, or a name
+    if keyed and needed == 1:  # then what looks like one more key is one
         lines = list(filter(_is_title, lines))
     plain = [line for line in lines if not COMMENT.match(line)]
     commented = [line.lstrip(" \t#/%") for line in lines if COMMENT.match(line)]
@@ -200,9 +200,9 @@ def _titles(preamble: list[str], separator: str | None, kinds: list[Kind]) -> li
 
 
 def _is_title(line: str) -> bool:
-    """One word with perhaps a unit, or words that begin with what titles hold."""
-    one_word = re.fullmatch(r"\W*[\w-]+ ?([(\[].*)?\W*", line[:200])
-    return bool(one_word) or has_title_words(re.split(r"[,;:=\t|]", line)[0])
+    """Unless it has the form of a key and a value, with a key that no title would be."""
+    key, *value = re.split(r"[,;:=\t|]", line.strip(" \t,;|"), maxsplit=1)
+    return not value or has_title_words(key)
 
 
 def _are_units(cells: list[str]) -> bool:
