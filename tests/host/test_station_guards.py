@@ -3,7 +3,11 @@
 import io
 import json
 import pickle
+import shutil
+import sqlite3
 import zipfile
+from contextlib import closing
+from pathlib import Path
 
 import httpx
 import pytest
@@ -12,9 +16,11 @@ from support.link import frame, opening
 from support.station import HOST, Mosquitto, Publisher, Site, Station, until
 from ucardio_host.common.errors import UserError
 from ucardio_host.link.frames import Parser
-from ucardio_host.station import enrolment, recording, service
+from ucardio_host.station import archive, enrolment, recording, service
 from ucardio_host.station.protocol import Address
+from ucardio_host.station.register import Entry
 from ucardio_host.station.subscriber import Url
+from ucardio_host.station.ward import open_ward
 
 TOKEN = "made-for-this-test"
 
@@ -244,3 +250,17 @@ def test_bad_network_settings_are_refused_with_no_secret_quoted(tmp_path, board,
     settings = Site(tmp_path).enrol("bed")
     with pytest.raises(UserError, match=remedy):
         enrolment.configure(board, settings | {"network": settings["network"] | changes})
+
+
+def test_a_stations_folder_of_version_1_keeps_opening(tmp_path):
+    stored = Path(__file__).parents[1] / "support/stored"
+    shutil.copy(stored / "enrolled_1.json", tmp_path / "enrolled.json")
+    with closing(sqlite3.connect(tmp_path / "station.db")) as index:
+        index.executescript((stored / "station_1.sql").read_text())
+    with open_ward(tmp_path, ["east"]) as ward:
+        device = archive.details(ward.index, ward.devices["bed-3"])
+    assert ward.register.devices == {"bed-3": Entry("east", None)}
+    assert (device["beats"], len(device["records"])) == (3, 2)
+    assert [(episode["kind"], episode["raised_s"]) for episode in device["episodes"]] == [
+        ("button", 1.4)
+    ]

@@ -73,7 +73,7 @@ def test_a_phone_signs_in_sees_an_alert_come_first_and_opens_its_device(browser,
 
         page.locator(".card").first.click()
         expect(page.locator("#episodes button")).to_contain_text("pause, going on")
-        expect(page.locator("#strip canvas")).to_have_count(3)
+        expect(page.locator("#strip canvas")).to_have_count(6)
         expect(page.locator("#overlap")).to_contain_text("from 400 intervals", timeout=15_000)
         for place in ("strip", "rates", "qualities", "plane"):
             assert painted(page.locator(f"#{place} canvas").first) > 300

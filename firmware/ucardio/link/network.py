@@ -43,7 +43,7 @@ _JOIN_MS = const(20_000)
 
 # A receipt is the last CRC of the message, then the date as `Outlet.date` has it.
 _DATE_BYTES = const(6)
-_RECEIPT_BYTES = const(CRC_BYTES + _DATE_BYTES)
+_RECEIPT_BYTES = const(4 + _DATE_BYTES)
 _REDATE_MS = const(86_400_000)
 
 

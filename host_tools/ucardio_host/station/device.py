@@ -20,9 +20,10 @@ from ucardio_host.station.recording import NO_SAMPLE, SUFFIXES, Tap, TappedRecor
 
 _SILENT_S = 10
 _SAVE_S = 2
+_CATCHING_UP_S = 2  # of signal in one message
 _SETTLE_S = 300
 _MOST_UNSETTLED_BYTES = 1 << 20
-_TRACE_POINTS = 320
+_TRACE_POINTS = 512
 _LONGEST_TEXT = 200
 
 
@@ -33,7 +34,7 @@ class Device:
         self.folder = folder / name
         self.allowance = Allowance()
         self._index = index
-        self._connected = False
+        self._connected = self._catching_up = False
         self._unsettled_bytes = 0
         self._unsaved = False
         self._saved_s = self._settled_s = time.monotonic()
@@ -61,7 +62,7 @@ class Device:
     def feed(self, message: bytes, received_s: float) -> None:
         """Take a message that is in the inbox. Only a fault of the disk raises."""
         recorder, parser = self._recorder, self._parser
-        before = recorder.frames
+        before, before_s = recorder.frames, recorder.seconds
         damaged = False
         try:
             recorder.feed(message, final=True)
@@ -79,6 +80,7 @@ class Device:
         parser.skipped = parser.repeats = recorder.lost_frames = 0
         self._unsettled_bytes += len(message) + 1
         self._unsaved = True
+        self._catching_up = recorder.seconds - before_s > _CATCHING_UP_S
         self._follow(received_s)
 
     def tell(self, text: str) -> None:
@@ -136,6 +138,7 @@ class Device:
             "name": self.name,
             "group": self.group,
             "online": self.online,
+            "catching_up": self.online and self._catching_up,
             "heart_rate_bpm": round(pulse.rate_bpm, 1) if pulse else None,
             "quality": pulse.quality if pulse else None,
             "unreadable": trouble.name.lower() if trouble else None,

@@ -11,11 +11,11 @@ from pathlib import Path
 import uvicorn
 
 from ucardio_host.common.errors import UserError
-from ucardio_host.station import demo, usb, web
+from ucardio_host.station import usb, web
 from ucardio_host.station.certificate import ensure_certificate
 from ucardio_host.station.embedded import embedded_broker
 from ucardio_host.station.protocol import TLS_PORT, Address, check_name, is_loopback
-from ucardio_host.station.register import Register
+from ucardio_host.station.register import REGISTER_FILE, Register, changing
 from ucardio_host.station.subscriber import Url, subscription
 from ucardio_host.station.ward import Ward, open_ward
 
@@ -48,6 +48,9 @@ def run(plan: Plan, say: Say) -> None:
     """Until Ctrl-C or SIGTERM."""
     _check(plan)
     listen = _listening_address(plan)
+    if plan.broker and not (plan.folder / REGISTER_FILE).exists():
+        with changing(plan.folder):
+            pass  # its password also names the station's session
     with suppress(KeyboardInterrupt):
         asyncio.run(_run(plan, listen, say))
 
@@ -112,6 +115,8 @@ async def _run(plan: Plan, listen: Address | None, say: Say) -> None:
         stack.callback(lambda: [task.cancel() for task in work])
         await _open_sources(plan, listen, ward, stack, say)
         if plan.demo:
+            from ucardio_host.station import demo
+
             work.append(asyncio.create_task(demo.run(ward)))
         configuration = uvicorn.Config(
             web.application(ward, plan.token), lifespan="off", ws="none", access_log=False,
@@ -124,7 +129,7 @@ async def _run(plan: Plan, listen: Address | None, say: Say) -> None:
         done, _ = await asyncio.wait([serving, *work], return_when=asyncio.FIRST_COMPLETED)
         server.should_exit = True
         await serving
-        for task in done:
+        for task in () if stopping.is_set() else done:  # Ctrl-C also ends the demo's simulator
             task.result()
 
 

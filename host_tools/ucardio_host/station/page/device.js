@@ -3,7 +3,7 @@
 import { byId, colour, duration, element, get, when } from "./common.js";
 
 const REFRESH_MS = 5000;
-const STRIP_ROW_S = 10;
+const NARROW_PX = 450; // under which a row of a strip holds 5 s and not 10
 const SHADES = ["#94a3b8", "#6d28d9", "#c026d3", "#f43f5e", "#f59e0b"]; // for 1, 2, 4, 8, 16 points
 
 const charts = new Map(); // by the id of their place
@@ -41,12 +41,13 @@ function drawStrip(episode, strip) {
     : "The station has no samples of this moment.";
   if (!known.length) return;
   const range = uPlot.rangeNum(Math.min(...known), Math.max(...known), 0.05, true);
-  const perRow = Math.round(STRIP_ROW_S * strip.rate_hz);
+  const rowS = byId("strip").clientWidth < NARROW_PX ? 5 : 10;
+  const perRow = Math.round(rowS * strip.rate_hz);
   for (let first = 0; first < strip.values.length - 1; first += perRow) {
     const values = strip.values.slice(first, first + perRow);
     const times = values.map((_, i) => strip.start_s + (first + i) / strip.rate_hz - episode.raised_s);
     chart("strip", 120, [times, values], {
-      scales: { x: { time: false, range: [times[0], times[0] + STRIP_ROW_S] }, y: { range } },
+      scales: { x: { time: false, range: [times[0], times[0] + rowS] }, y: { range } },
       series: [{}, line("trace")],
     });
   }

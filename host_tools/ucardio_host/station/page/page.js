@@ -30,6 +30,7 @@ function cardOf(name) {
 function state(device) {
   if (device.last_contact_s === null) return "Never heard";
   if (!device.online) return `Offline: last heard ${duration(device.last_contact_s)} ago`;
+  if (device.catching_up) return "Catching up: this is not the present";
   if (device.unreadable) return `Unreadable: ${device.unreadable.replaceAll("_", " ")}`;
   const lost = device.lost_frames ? `; ${device.lost_frames} frames lost` : "";
   return `Heard ${duration(device.last_contact_s)} ago${lost}`;
