@@ -22,7 +22,9 @@ INTERVAL_MS = const(2)  # since the last beat; 0 if there was none or a gap lies
 AMPLITUDE = const(3)  # in the detector's own counts; 0 if it has none
 QUALITY = const(4)  # 0 to 100
 FLAGS = const(5)
-BEAT_WIDTH = const(6)
+P_WAVE = const(6)  # NO_LIKENESS plus its likeness to earlier ones, of 256; 0 if unknown
+BEAT_WIDTH = const(7)
+NO_LIKENESS = const(256)
 
 UNREADABLE = const(0x02)  # from its time until the next beat
 REASON = const(2)
@@ -38,6 +40,7 @@ LATE = const(4)  # a pause, or a beat was missed
 IMPRECISE = const(8)  # good for the rate, not for variability
 DOUBTFUL = const(16)  # may be no beat at all
 VENTRICULAR_BEAT = const(32)
+PAUSED = const(64)  # with LATE: the trace was clean, so no beat was missed
 UNCERTAIN = const(IMPRECISE | DOUBTFUL)
 
 # Reasons; 0 is none
@@ -104,8 +107,9 @@ class EventQueue:
         width = self._width
         new[KIND], new[TIME_MS], new[2] = kind, time_ms, a
         new[3], new[4], new[5] = b, c, d
+        new[6] = e
         if width > BEAT_WIDTH:
-            new[6], new[7], new[8] = e, f, g
+            new[7], new[8] = f, g
             new[9], new[10], new[11] = h, i, j
         _copy(self._ring, (self._oldest + waiting) % self._capacity * width, new, 0, width)
 

@@ -10,6 +10,7 @@ TIME_WRAP_MS = 1 << 29
 BEAT = 0x01
 UNREADABLE = 0x02
 PAUSE = 0x03
+NO_LIKENESS = 256  # a beat's fifth value is this plus its P wave's likeness, or 0 if unknown
 
 
 class Flag(IntFlag):
@@ -19,6 +20,7 @@ class Flag(IntFlag):
     IMPRECISE = 8
     DOUBTFUL = 16
     VENTRICULAR = 32
+    PAUSED = 64
 
 
 class Reason(IntEnum):

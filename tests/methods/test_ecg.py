@@ -60,7 +60,7 @@ def test_any_sample_rate_gives_the_same_beats(engine, rate_hz):
     assert_same_beats(TRUTH.times_s, result, within_ms=6)
 
 
-@pytest.mark.parametrize("bpm", [30, 45, 120, 180, 240])
+@pytest.mark.parametrize("bpm", [20, 25, 45, 120, 180, 240, 300, 330])
 def test_slow_and_fast_hearts_are_followed(engine, bpm):
     truth = rhythm.normal(40, bpm, sinus_arrhythmia=0.02)
     assert_same_beats(truth.times_s, find(engine, ecg.waveform(truth, 360)), within_ms=3)
@@ -76,7 +76,9 @@ def test_t_waves_taller_than_r_are_not_beats(engine, bpm, t_wave_mv):
 
 def test_ventricular_beats_alone_are_flagged(engine):
     beats = find(engine, ecg.waveform(TRUTH, 360))["beats"]
-    expected = [["premature", "odd_shape"] if wide else [] for wide in TRUTH.ventricular]
+    expected = [
+        ["premature", "odd_shape", "ventricular"] if wide else [] for wide in TRUTH.ventricular
+    ]
     assert [beat["flags"] for beat in beats] == expected
 
 
@@ -120,7 +122,7 @@ def test_beats_stop_in_a_fault_and_return_within_5_s(engine, reason):
 def test_mitdb_meets_the_accuracy_targets(unix, data):
     summary = EVALUATION.run(Trial(data / "mitdb", unix)).summary
     assert summary["beats"] == 51_021
-    assert summary["f1_percent"] >= 99.5
+    assert summary["f1_percent"] >= 99.8
     assert summary["jitter_ms"] <= 3
 
 

@@ -35,7 +35,7 @@ def test_p_waves_that_go_on_in_a_heart_block_are_not_beats(engine):
     conducted_s = np.delete(BEATS_S, slice(15, 30))
     result = find(engine, waves(conducted_s) + p_waves(BEATS_S))
     assert_beats_at(conducted_s, result)
-    assert any(gap["start_s"] < 20 < gap["end_s"] for gap in result["gaps"])
+    assert any(gap["start_s"] < 20 < gap["end_s"] for gap in result["pauses"])
 
 
 def test_the_same_waves_are_beats_if_nothing_sharper_came_before(engine):

@@ -4,10 +4,12 @@ import micropython
 from micropython import const
 
 from ucardio.clock import TIME_MASK
-from ucardio.events import BEAT, LATE, PREMATURE, UNREADABLE, EventQueue
+from ucardio.events import BEAT, LATE, PAUSE, PAUSED, PREMATURE, UNREADABLE, EventQueue
 from ucardio.viper import bind, ptr32, zeros
 
 LONGEST_INTERVAL_MS = const(3000)
+LONGEST_PAUSE_MS = const(60_000)
+_IN_A_PAUSE = const(-1)  # in place of a reason
 
 # An eighth early stands out in a steady rhythm; a lively one needs up to a fifth.
 _STEADY_PART = const(8)
@@ -66,23 +68,35 @@ class BeatReporter:
         self.reset()
 
     def reset(self) -> None:
-        self._last_ms = -1
+        self.last_ms = -1  # of the last beat, unless a gap has followed it
+        self.told_ms = -1  # of the last gap, pause or beat
         self._reason = 0
 
-    def beat(self, time_ms: int, amplitude: int, quality: int, flags: int = 0) -> None:
-        interval = (time_ms - self._last_ms) & TIME_MASK
-        if self._last_ms < 0 or not 0 < interval <= LONGEST_INTERVAL_MS:
-            interval = 0
-            self._rhythm[_TYPICAL_MS] = 0
-        else:
-            flags |= _timing_flag(interval, self._rhythm)
-        self._last_ms = time_ms
+    def beat(
+        self, time_ms: int, amplitude: int, quality: int, flags: int = 0, p_wave: int = 0
+    ) -> None:
+        """The flag PAUSED says that no beat was missed before this one."""
+        interval = (time_ms - self.last_ms) & TIME_MASK
+        paused = flags & PAUSED or self._reason == _IN_A_PAUSE
+        timing = LATE
+        longest_ms = LONGEST_PAUSE_MS if paused else LONGEST_INTERVAL_MS
+        if self.last_ms < 0 or not 0 < interval <= longest_ms:
+            interval = timing = self._rhythm[_TYPICAL_MS] = 0
+        elif interval <= LONGEST_INTERVAL_MS:
+            timing = _timing_flag(interval, self._rhythm)
+        if paused:
+            flags = flags | PAUSED if timing == LATE else flags & ~PAUSED
+        self.last_ms = self.told_ms = time_ms
         self._reason = 0
-        self._events.put(BEAT, time_ms, interval, amplitude, quality, flags)
+        self._events.put(BEAT, time_ms, interval, amplitude, quality, flags | timing, p_wave)
 
-    def lose(self, time_ms: int, reason: int) -> None:
+    def pause(self, time_ms: int, silence_ms: int) -> None:
+        self._reason, self.told_ms = _IN_A_PAUSE, time_ms
+        self._events.put(PAUSE, time_ms, silence_ms)
+
+    def lose(self, time_ms: int, reason: int, noticed_ms: int = 0) -> None:
         """The signal is unreadable from this time. A repeated reason is reported once."""
-        self._last_ms = -1
+        self.last_ms = -1
         if reason != self._reason:
-            self._reason = reason
-            self._events.put(UNREADABLE, time_ms, reason)
+            self._reason, self.told_ms = reason, time_ms
+            self._events.put(UNREADABLE, time_ms, reason, noticed_ms)

@@ -8,38 +8,58 @@ follows it, and learning takes 4.5 s. Heights are under 2**20, so a height times
 from array import array
 from builtins import abs, max, min
 
+import micropython
 from micropython import const
 
 from ucardio.clock import TIME_MASK, elapsed
 from ucardio.detectors.base import SignalDetector, require
-from ucardio.detectors.beats import LONGEST_INTERVAL_MS, BeatReporter
+from ucardio.detectors.beats import LONGEST_INTERVAL_MS, LONGEST_PAUSE_MS, BeatReporter
+from ucardio.detectors.ecg_learning import (
+    BLUNT_EDGE,
+    CREDIBLE,
+    DISTINCT,
+    ISOLATED,
+    LEARNING_MS,
+    P_WAVE_EDGE,
+    TWIN,
+    close,
+    period_ms,
+)
 from ucardio.detectors.ecg_peaks import BATCH, RATE_HZ, SHAPE_LENGTH, Peak, PeakFinder
 from ucardio.dsp.shape import blend, likeness_q8
-from ucardio.events import BEAT_WIDTH, FLAT, NOISE, ODD_SHAPE, EventQueue
+from ucardio.events import BEAT_WIDTH, DOUBTFUL, FLAT, NOISE, ODD_SHAPE, PAUSED, VENTRICULAR_BEAT, EventQueue
 from ucardio.viper import bind, zeros
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from ucardio.detectors.ecg_pauses import Pauses
+    from ucardio.detectors.ecg_start import WarmStart
+    from ucardio.detectors.ecg_trace import Trace
+    from ucardio.detectors.ecg_ventricular import Watch
+    from ucardio.detectors.ecg_waves import Waves
 
 # Likeness to the template, of 256
 _ALIKE = const(218)
 _SAME = const(230)
-_TWIN = const(240)
 
 # Contrast with the surroundings, in 16ths
-_DISTINCT = const(32)
 _CLEAR = const(48)
-_ISOLATED = const(64)
-_LEARNING_CONTRAST = const(160)  # summed over the twins
-_BLUNT_CONTRAST = const(112)  # their mean, if they are blunt
-_BLUNT_EDGE = const(8)  # sharpness over height, of 256
+_LONE = const(96)
+_CLEAN = const(128)
+_MOST_CLARITY = const(256)
 
 _FIRST_PERIOD_MS = const(1000)
+_FAST_MS = const(450)  # periods
+_SLOW_MS = const(1200)
 _REFRACTORY_MS = const(200)
+_SHORTEST_MS = const(160)  # only a fast heart repeats itself so soon
 _T_WAVE_MS = const(360)  # after a beat, at any rate
 _LATEST_T_WAVE_MS = const(520)  # at a slow one
 _STALE_MS = const(2100)  # with no convincing beat for this long, the template is in doubt
 _SUPPORT_MS = const(3000)
-_LEARNING_MS = const(4500)
+_NEARLY_A_PAUSE_MS = const(2800)
 _LOST_MS = const(6000)
-_LONG_AGO_MS = const(30_000)
+_LONG_AGO_MS = const(120_000)
 
 # Times in the rhythm, as parts of its period
 _T_WAVE_16THS = const(7)
@@ -53,13 +73,13 @@ _PAUSE_HALVES = const(7)  # and beyond this the heart may have stopped
 _FAINT_PART = const(8)  # one in this many
 _STRONG_PART = const(2)
 _P_WAVE_PART = const(3)
+_COPY_PART = const(4)
 _SMALLEST_8THS = const(3)
 _LARGEST_3RDS = const(8)
 _ENOUGH_16THS = const(5)  # for a beat anywhere, once an eighth of the noise is added
 _NOISY = const(102)  # the noise's, of 256
 
-_FEWEST_TWINS = const(2)
-_MOST_RIVALS_A_TWIN = const(3)
+_LEAST_TRUST = const(40)
 _STRANGERS_TO_ADOPT = const(5)
 _MOST_FLAT_STIRS = const(2)  # rejected peaks in 3 s that is flat and not noisy
 _FOLLOW_SHIFT = const(3)  # averages move an eighth of the way to each new value
@@ -73,23 +93,82 @@ _ACCEPT = const(3)
 _CONVINCING = const(4)  # a beat on its own evidence
 
 
-class Ecg(SignalDetector):
-    """Emits BEAT at each R peak, and UNREADABLE after 3 s with none."""
+@micropython.viper
+def _trust(
+    height: int, level: int, period: int, interval: int, contrast: int, likeness: int
+) -> int:
+    """16, and 12 for each unit of the log of the odds that a beat is real, from a logistic fit.
 
-    def __init__(self, rate_mhz: int) -> None:
+    A real one has the usual height, stands out, has the usual shape, and comes on time.
+    """
+    if height > 3 * level:
+        height = 3 * level
+    trust = (79 * height if height < level else 97 * level - 18 * height) // level - 25
+    trust += (contrast if contrast < _CLEAN else _CLEAN) // 3
+    if likeness > 192:
+        trust += (likeness - 192) >> 2
+    off = interval - period if interval > period else period - interval
+    return trust - 65 * (off if 2 * off < period else period >> 1) // period
+
+
+class Ecg(SignalDetector):
+    """Emits BEAT at each R peak, and PAUSE or UNREADABLE after 3 s with none.
+
+    Each setting is a stage, which is imported only if it is on.
+    """
+
+    def __init__(
+        self,
+        rate_mhz: int,
+        *,
+        warm_start: bool = True,
+        pauses: bool = True,
+        ventricular: bool = True,
+        waves: bool = True,
+    ) -> None:
         require("rate_mhz", rate_mhz, 100_000, 32_000_000)
-        super().__init__(rate_mhz, RATE_HZ, BATCH, EventQueue(30, BEAT_WIDTH))
+        super().__init__(rate_mhz, RATE_HZ, BATCH, EventQueue(40, BEAT_WIDTH))
         self._peaks = PeakFinder()
         self._reporter = BeatReporter(self.events)
         self._template = zeros("h", SHAPE_LENGTH)
         self._shape = zeros("h", SHAPE_LENGTH)  # of the peak being judged
         self._other = zeros("h", SHAPE_LENGTH)  # of a later one
+        self._warm_start: WarmStart | None = None
+        self._pauses: Pauses | None = None
+        self._watch: Watch | None = None
+        self._waves: Waves | None = None
+        self._listeners: list[Pauses | Trace] = []  # to the samples
+        if require("warm_start", warm_start, 0, 1):
+            from ucardio.detectors import ecg_start
+
+            self._warm_start = ecg_start.WarmStart(self._peaks)
+        if require("pauses", pauses, 0, 1):
+            from ucardio.detectors import ecg_pauses
+
+            self._pauses = ecg_pauses.Pauses(self._is_alike)
+            self._listeners.append(self._pauses)
+        if require("ventricular", ventricular, 0, 1) | require("waves", waves, 0, 1):
+            from ucardio.detectors import ecg_trace
+
+            self._listeners.append(trace := ecg_trace.Trace())
+            if ventricular:
+                from ucardio.detectors import ecg_ventricular
+
+                self._watch = ecg_ventricular.Watch(trace, self._reporter)
+            if waves:
+                from ucardio.detectors import ecg_waves
+
+                self._waves = ecg_waves.Waves(trace)
         bind(self, "_advance _age _judge_held_peaks _judge _compare _fits _accept")
         self.reset()
 
     def reset(self, start_ms: int = 0) -> None:
         super().reset(start_ms)
         self._reporter.reset()
+        if self._watch:
+            self._watch.reset()
+        if self._waves:
+            self._waves.reset()
         self._level = 0  # height of a beat; 0 until one is learned
         self._noise = 0  # height of a rejected peak
         self._period_ms = _FIRST_PERIOD_MS
@@ -97,6 +176,7 @@ class Ecg(SignalDetector):
         self._edge_q8 = 0  # sharpness over height, of the learned beat
         self._likeness = 0  # of the peak being judged
         self._last_sharpness = 0
+        self._clarity_q4 = _MOST_CLARITY  # the contrast of recent beats
         self._strangers = 0  # punctual beats in a row that were unlike the template
         # Ages that saturate, not times that wrap.
         self._now_ms = start_ms & TIME_MASK
@@ -106,11 +186,20 @@ class Ecg(SignalDetector):
 
     def _begin(self, time_ms: int) -> None:
         self._peaks.begin(time_ms)
-        self._age((time_ms - self._now_ms) & TIME_MASK)
+        for listener in self._listeners:
+            listener.begin(time_ms)
+        if self._warm_start:
+            self._warm_start.begin(time_ms)
+        gap_ms = (time_ms - self._now_ms) & TIME_MASK
+        if self._watch:
+            self._watch.resume(time_ms, gap_ms)
+        self._age(gap_ms)
         self._silence_ms = self._stirs = 0
         self._ended = False
 
     def _process(self, samples: "array[int]", count: int) -> None:
+        for listener in self._listeners:
+            listener.process(samples, count)
         peaks = self._peaks
         news = peaks.process(samples, count, self.probe)
         if not peaks.oldest:
@@ -137,10 +226,24 @@ class Ecg(SignalDetector):
         self._age(step)
         self._silence_ms += step
         while self._silence_ms > LONGEST_INTERVAL_MS:
-            start_ms = (time_ms - self._silence_ms) & TIME_MASK
-            self._reporter.lose(start_ms, NOISE if self._stirs > _MOST_FLAT_STIRS else FLAT)
             self._silence_ms -= LONGEST_INTERVAL_MS
+            self._report_silence((time_ms - self._silence_ms) & TIME_MASK)
             self._stirs = 0
+        if self._watch:
+            self._watch.advance(time_ms, self.probe)
+
+    def _report_silence(self, end_ms: int) -> None:
+        """The 3 s up to this time are a pause, part of a ventricular rhythm, or unreadable."""
+        watch, pauses, reporter = self._watch, self._pauses, self._reporter
+        if watch:
+            watch.advance(end_ms, self.probe)
+        silence_ms = self._since_beat_ms - self._silence_ms
+        unbroken = reporter.last_ms >= 0 and silence_ms < LONGEST_PAUSE_MS
+        if pauses and unbroken and pauses.lasts_until(end_ms):
+            reporter.pause(end_ms, silence_ms)
+        elif not (watch and watch.lingers):
+            reason = NOISE if self._stirs > _MOST_FLAT_STIRS else FLAT
+            reporter.lose((end_ms - LONGEST_INTERVAL_MS) & TIME_MASK, reason)
 
     def _age(self, step: int) -> None:
         self._now_ms = (self._now_ms + step) & TIME_MASK
@@ -173,6 +276,8 @@ class Ecg(SignalDetector):
                 self._noise += (height - self._noise) >> _FOLLOW_SHIFT
                 if _FAINT_PART * height >= level:
                     self._stirs += 1
+                if self._pauses:
+                    self._pauses.hear(peak, level)
             peaks.release()
 
     def _judge(self, peak: Peak) -> int:
@@ -180,7 +285,11 @@ class Ecg(SignalDetector):
         height = peak.height
         since_beat = self._since_beat_ms
         stale = self._since_convincing_ms > _STALE_MS
-        if since_beat < _REFRACTORY_MS:
+        if since_beat < _REFRACTORY_MS and (
+            since_beat < _SHORTEST_MS
+            or self._period_ms >= _FAST_MS
+            or self._compare(peak, self._shape) < _SAME
+        ):
             return _IGNORE
         silence = self._silence_ms  # since a beat, or since a gap that may have hidden one
         t_wave = 2 * peak.sharpness < self._last_sharpness and (
@@ -196,12 +305,18 @@ class Ecg(SignalDetector):
         if t_wave and likeness < _SAME:
             return _IGNORE
         if stale:
-            familiar = likeness >= _SAME and self._fits(peak) and _close(height, level)
+            familiar = likeness >= _SAME and self._fits(peak) and close(height, level)
             if not familiar:
-                if not self._seen_past(peak, _LEARNING_MS):
+                if not self._seen_past(peak, LEARNING_MS):
                     return _WAIT
                 if self._learn(peak):
                     return _CONVINCING
+                warm = None if level else self._warm_start
+                if warm and self._start_from(
+                    warm.seed, warm.period_ms(peak, self._shape, self._other)
+                ):
+                    self._since_convincing_ms = 0
+                    return self._judge(peak)
                 if faint or self._since_convincing_ms > _LOST_MS:
                     return _REJECT
         else:
@@ -224,6 +339,9 @@ class Ecg(SignalDetector):
         """
         level = self._level
         period = self._period_ms
+        quiet = 256 * self._noise < _NOISY * level
+        if (quiet or period > _SLOW_MS) and self._looks_atrial(peak):
+            return _REJECT
         until_strong = strong_merit = strong_likeness = rival = 0
         later: Peak | None = peak
         while later and not (supported and until_strong):
@@ -256,9 +374,10 @@ class Ecg(SignalDetector):
             10 * span < _CROWDED_10THS * period and 8 * since_beat < _PUNCTUAL_8THS * period
         )
         if crowds_the_rhythm:
-            clean = 256 * self._noise < _NOISY * level and peak.contrast_q4 > _CLEAR
+            clean = quiet and peak.contrast_q4 > _CLEAR and self._clarity_q4 > _CLEAN
             impostor_follows = strong_likeness < likeness and strong_likeness < _ALIKE
             beat = _STRONG_PART * merit > level and (clean or impostor_follows)
+            beat = beat or self._is_small_beat(peak, quiet)
         else:
             # The best peak in a hole is a beat however small, as a search back would find.
             in_a_hole = (
@@ -278,17 +397,39 @@ class Ecg(SignalDetector):
         self._peaks.copy_shape(peak, self._sign, shape)
         return likeness_q8(self._template, shape, SHAPE_LENGTH)
 
+    def _is_alike(self, peak: Peak) -> bool:
+        return self._compare(peak, self._other) >= _ALIKE
+
+    def _looks_atrial(self, peak: Peak) -> bool:
+        """Small and blunt beside the beats. Less will do among slow ones, which may be wide."""
+        height, level = peak.height, self._level
+        edge_q8 = (peak.sharpness << 8) // height
+        if self._period_ms > _SLOW_MS and _STRONG_PART * height < level and edge_q8 < P_WAVE_EDGE:
+            return True
+        blunt = edge_q8 < BLUNT_EDGE and 4 * edge_q8 < 3 * self._edge_q8
+        return blunt and _P_WAVE_PART * height < level
+
+    def _is_small_beat(self, peak: Peak, quiet: bool) -> bool:
+        """A lesser copy of the beat, as when heights alternate, or alone on a silent line."""
+        height, level, contrast_q4 = peak.height, self._level, peak.contrast_q4
+        as_sharp = 4 * ((peak.sharpness << 8) // height) >= 3 * self._edge_q8
+        copy = self._likeness >= TWIN and as_sharp
+        if copy and quiet and _COPY_PART * height > level and contrast_q4 >= ISOLATED:
+            return True
+        silent = _FAINT_PART * self._noise < level
+        return silent and _P_WAVE_PART * height > level and contrast_q4 >= _LONE
+
     def _fits(self, peak: Peak) -> bool:
         height = peak.height
         level = self._level
         return (
-            peak.contrast_q4 >= _DISTINCT
+            peak.contrast_q4 >= DISTINCT
             and 8 * height > _SMALLEST_8THS * level
             and 3 * height < _LARGEST_3RDS * level
         )
 
     def _stands_out(self, peak: Peak) -> bool:
-        return peak.contrast_q4 >= _ISOLATED and 8 * peak.height > _SMALLEST_8THS * self._level
+        return peak.contrast_q4 >= ISOLATED and 8 * peak.height > _SMALLEST_8THS * self._level
 
     def _merit(self, peak: Peak, likeness: int) -> int:
         """The height, discounted for an unfamiliar shape as far as the signal is noisy."""
@@ -299,53 +440,20 @@ class Ecg(SignalDetector):
     # Learning
 
     def _learn(self, peak: Peak) -> bool:
-        """Take the peak as the beat if it recurs twice in 4.5 s, and is no P or T wave."""
-        edge_q8 = (peak.sharpness << 8) // peak.height
+        """Take the peak as the beat if it and those like it make a heart."""
         # In a heart block, small blunt waves go on regularly after the beats have stopped.
-        p_wave = (
-            self._since_convincing_ms < _LONG_AGO_MS
-            and _P_WAVE_PART * peak.height < self._level
-            and 4 * edge_q8 < 3 * self._edge_q8
+        if self._since_convincing_ms < _LONG_AGO_MS and self._looks_atrial(peak):
+            return False
+        return self._start_from(
+            peak, period_ms(self._peaks, peak, CREDIBLE, self._shape, self._other)
         )
-        if p_wave or peak.contrast_q4 < _DISTINCT:
-            return False
-        peaks = self._peaks
-        sign = -1 if peak.extreme < 0 else 1
-        peaks.copy_shape(peak, sign, self._shape)
-        twins = rivals = sharper = span_ms = 0
-        contrast_q4 = peak.contrast_q4
-        later = peaks.after(peak)
-        while later and (ahead := elapsed(later.time_ms, peak.time_ms)) < _LEARNING_MS:
-            if 3 * later.height > 2 * peak.height:
-                rivals += 1
-                peaks.copy_shape(later, sign, self._other)
-                if (
-                    _close(later.height, peak.height)
-                    and later.contrast_q4 >= _DISTINCT
-                    and likeness_q8(self._shape, self._other, SHAPE_LENGTH) >= _TWIN
-                ):
-                    twins += 1
-                    contrast_q4 += later.contrast_q4
-                    span_ms = ahead
-                elif later.sharpness > 2 * peak.sharpness:
-                    sharper += 1
-            later = peaks.after(later)
-        recurs = twins >= _FEWEST_TWINS and _MOST_RIVALS_A_TWIN * twins >= rivals
-        between_beats = sharper > 1  # so it is their P or T wave
-        if not recurs or between_beats or contrast_q4 < _LEARNING_CONTRAST:
-            return False
-        # Slow swings among others like them
-        moving_electrode = (
-            edge_q8 < _BLUNT_EDGE and rivals > twins and contrast_q4 < _BLUNT_CONTRAST * (twins + 1)
-        )
-        if moving_electrode:
-            return False
-        self._adopt(peak)
-        self._level = peak.height
-        self._noise = 0
-        self._period_ms = span_ms // twins
-        self._likeness = 256
-        return True
+
+    def _start_from(self, seed: Peak, period: int) -> bool:
+        if period:
+            self._adopt(seed)
+            self._level, self._noise, self._period_ms = seed.height, 0, period
+            self._likeness = self._compare(seed, self._shape)
+        return period > 0
 
     def _adopt(self, peak: Peak) -> None:
         self._sign = -1 if peak.extreme < 0 else 1
@@ -357,18 +465,21 @@ class Ecg(SignalDetector):
         level = self._level
         period = self._period_ms
         since_beat = self._since_beat_ms
-        alike = self._likeness >= _ALIKE
+        likeness, contrast_q4 = self._likeness, peak.contrast_q4
+        alike = likeness >= _ALIKE
         # Familiar beats are all timed on one lobe, so that R and S of equal size cannot swap.
         time_ms = self._peaks.crest_ms(peak, self._sign if alike else 0)
-        quality = min(3 * peak.contrast_q4 // 2 - _DISTINCT, 100 - 100 * self._noise // level)
-        self._reporter.beat(time_ms, abs(peak.extreme), max(quality, 0), 0 if alike else ODD_SHAPE)
+        trust = _trust(peak.height, level, period, since_beat, contrast_q4, likeness)
+        clearness = min(3 * contrast_q4 // 2 - DISTINCT, 100 - 100 * self._noise // level)
+        quality = max(min(trust, clearness), 0)
+        flags = (0 if alike else ODD_SHAPE) | (DOUBTFUL if trust < _LEAST_TRUST else 0)
 
         punctual = 8 * since_beat > _PUNCTUAL_8THS * period
         if alike:
             blend(self._template, self._shape, SHAPE_LENGTH, _FOLLOW_SHIFT)
             if punctual:
                 self._strangers = 0
-        elif punctual and peak.contrast_q4 >= _ISOLATED:
+        elif punctual and contrast_q4 >= ISOLATED:
             self._strangers += 1
             if self._strangers == _STRANGERS_TO_ADOPT:
                 self._adopt(peak)
@@ -377,12 +488,30 @@ class Ecg(SignalDetector):
         if since_beat <= LONGEST_INTERVAL_MS:
             self._period_ms += (min(since_beat, 2 * period) - period) >> _FOLLOW_SHIFT
         self._noise -= self._noise >> _NOISE_DECAY_SHIFT
+        clarity_q4 = contrast_q4 if contrast_q4 < _MOST_CLARITY else _MOST_CLARITY
+        self._clarity_q4 += (clarity_q4 - self._clarity_q4) >> 2
         self._last_sharpness = peak.sharpness
         self._since_beat_ms = self._silence_ms = self._stirs = 0
         if verdict == _CONVINCING:
             self._since_convincing_ms = 0
 
-
-def _close(first: int, second: int) -> bool:
-    """Whether the larger is under one and a half times the smaller."""
-    return 2 * first < 3 * second and 2 * second < 3 * first
+        if watch := self._watch:
+            edge_q8 = (peak.sharpness << 8) // peak.height
+            watch.sharp_beats += edge_q8 >= BLUNT_EDGE and likeness >= _SAME and contrast_q4 >= ISOLATED
+            if watch.going:
+                return
+            if watch.suspects:
+                flags |= DOUBTFUL
+            if period < _FAST_MS and edge_q8 < P_WAVE_EDGE:  # a run of broad beats
+                flags |= VENTRICULAR_BEAT
+        p_wave = 0
+        if waves := self._waves:
+            flags = waves.examine(time_ms, flags, since_beat, period)
+            p_wave = waves.p_wave
+        amplitude = abs(peak.extreme)
+        if pauses := self._pauses:
+            overdue = 2 * since_beat > 3 * period or since_beat > _NEARLY_A_PAUSE_MS
+            if overdue and pauses.lasts_until(peak.time_ms):
+                flags |= PAUSED
+            pauses.follow(peak.time_ms, amplitude, flags)
+        self._reporter.beat(time_ms, amplitude, quality, flags, p_wave)

@@ -4,7 +4,7 @@
     band      smooth less its 100 ms mean: about 6 to 20 Hz, free of baseline wander
     envelope  96 ms sum of the band's absolute curvature, in which even a tall T wave is small;
               it is slow, so every second sample suffices
-    peak      an envelope value that tops all others within 176 ms
+    peak      an envelope value that tops all others within 144 ms, and nearly those 176 ms away
 
 Nothing here depends on what was judged a beat.
 """
@@ -27,7 +27,9 @@ SHAPE_LENGTH = const(32)  # every second sample of 256 ms
 
 _SAMPLE_MS = const(4)
 _BAND_DELAY_MS = const(62)
-_REACH = const(22)  # a peak tops this many envelope samples on each side
+_REACH = const(22)  # envelope samples to each side that decide whether one is a peak
+_NEAR = const(18)  # it tops these. At its reach it need only be 7/8, as the fastest beats are.
+_INNER_SHOULDER = const(11)  # its surroundings are the lower of these two, on each side
 _SHOULDER = const(16)
 _COMPLEX = const(32)  # band samples, up to the envelope's peak, that hold its QRS complex
 _FIRST_PEAK = const(23)  # in the envelope; an earlier one's complex would begin before the signal
@@ -42,7 +44,7 @@ _CREST_16THS = const(11)  # of a lobe's height, where its crest begins
 _BAND_PERIOD = const(1536)
 _OVERLAP = const(112)
 _ENVELOPE_MASK = const(127)
-_POOL = const(32)  # peaks are 180 ms apart or more
+_POOL = const(37)  # peaks are 152 ms apart or more
 
 # Slots of the state: rings of 32 and 16, then single values. Samples have a bias of 2**15.
 _SMOOTHS = const(0)
@@ -135,13 +137,15 @@ def _next_peak(envelope: ptr32, at: int, step: int, state: ptr32) -> int:
     while at <= last and not found:
         height = envelope[at & _ENVELOPE_MASK]
         step = 1
-        while not ((height - envelope[(at + step) & _ENVELOPE_MASK]) | (_REACH - step)) >> 30:
+        while not ((height - envelope[(at + step) & _ENVELOPE_MASK]) | (_NEAR - step)) >> 30:
             step += 1
-        if step > _REACH and height >= _FAINTEST:
-            back = _REACH
+        if step > _NEAR and height >= _FAINTEST:
+            back = _NEAR
             while back and (envelope[(at - back) & _ENVELOPE_MASK] - height) >> 30:
                 back -= 1
-            if not back:
+            before = envelope[(at - _REACH) & _ENVELOPE_MASK]
+            after = envelope[(at + _REACH) & _ENVELOPE_MASK]
+            if not back and 8 * height > 7 * (before if before > after else after):
                 found = 2 * at + 1
         at += step  # the samples passed over are no higher than one within their reach
     state[_UNSEARCHED] = at
@@ -170,9 +174,11 @@ def _measure(
         if (sharpness - bend) >> 30:
             sharpness = bend
     end >>= 1
-    shoulders = (
-        envelope[(end - _SHOULDER) & _ENVELOPE_MASK] + envelope[(end + _SHOULDER) & _ENVELOPE_MASK]
-    )
+    shoulders = 0
+    for side in range(-1, 2, 2):
+        inner = envelope[(end + side * _INNER_SHOULDER) & _ENVELOPE_MASK]
+        outer = envelope[(end + side * _SHOULDER) & _ENVELOPE_MASK]
+        shoulders += inner if inner < outer else outer
     contrast_q4 = 32 * envelope[end & _ENVELOPE_MASK] // (shoulders + 1)
     held[slot] = first
     held[slot + _START_MS] = start_ms
@@ -238,7 +244,7 @@ class Peak:
         self.extreme = 0  # that sample
         self.height = 0  # area under the complex
         self.sharpness = 0  # its greatest curvature
-        self.contrast_q4 = 0  # the envelope over its value 128 ms to either side
+        self.contrast_q4 = 0  # the envelope over its value 88 or 128 ms to either side
 
 
 class PeakFinder:
@@ -255,7 +261,7 @@ class PeakFinder:
         self._held = zeros("i", _POOL * _PEAK_WORDS)
         self._first = Peak()
         self._later = Peak()
-        bind(self, "process release _load copy_shape crest_ms")
+        bind(self, "process release load copy_shape crest_ms")
         self.begin(0)
 
     def begin(self, time_ms: int) -> None:
@@ -290,16 +296,16 @@ class PeakFinder:
             slot = self._free = (slot + _PEAK_WORDS) % (_POOL * _PEAK_WORDS)
         if slot == free:
             return False
-        self.oldest = self.oldest or self._load(free, self._first)
+        self.oldest = self.oldest or self.load(free, self._first)
         return True
 
     def after(self, peak: Peak) -> "Peak | None":
         """The next one held. It is valid until the next call."""
-        return self._load(peak.slot + _PEAK_WORDS, self._later)
+        return self.load(peak.slot + _PEAK_WORDS, self._later)
 
     def release(self) -> None:
         """Let go of the oldest."""
-        self.oldest = self._load(self._first.slot + _PEAK_WORDS, self._first)
+        self.oldest = self.load(self._first.slot + _PEAK_WORDS, self._first)
 
     def end(self, scratch: "array[int]", probe: "Probe | None") -> None:
         """Hold the last sample until the filters have given up their last peak."""
@@ -313,7 +319,7 @@ class PeakFinder:
     def crest_ms(self, peak: Peak, sign: int) -> int:
         return (peak.start_ms + _crest_ms(self._band, peak.first, sign, self._lobes)) & TIME_MASK
 
-    def _load(self, slot: int, peak: Peak) -> "Peak | None":
+    def load(self, slot: int, peak: Peak) -> "Peak | None":
         """Peaks are held as plain words, which take a third of the heap that objects do."""
         slot %= _POOL * _PEAK_WORDS
         if slot == self._free:

@@ -25,6 +25,7 @@ from ucardio.events import (
     MISSING,
     NOISE,
     ODD_SHAPE,
+    P_WAVE,
     QUALITY,
     REASON,
     TIME_MS,
@@ -45,6 +46,7 @@ PRESENT = const(3)  # 1 or 0; UNKNOWN if there is a reason
 AMPLITUDE_RULE = const(0x21)
 
 _FEWEST = const(24)  # intervals that can be judged
+_FEWEST_WITH_P_WAVES = const(12)
 _FEWEST_SOUND = const(16)  # intervals between beats of the usual shape, to be judged alone
 _SOUND_MARGIN_MILLI = const(100)  # as fewer intervals give less certain evidence
 _LONGEST_BREAK_MS = const(10_000)  # inside a window
@@ -95,6 +97,7 @@ class Fibrillation(Detector):
         weak_milli: int = 0,
         moderate_milli: int = 200,
         strong_milli: int = 400,
+        p_waves: bool = True,
     ) -> None:
         super().__init__(EventQueue(3))
         self._size = size = require("window_beats", window_beats, _FEWEST, 128)
@@ -116,6 +119,12 @@ class Fibrillation(Detector):
         self._breaks = zeros("H", size)  # the time lost before each interval
         self._odd = zeros("H", size)  # the flags that count against either beat
         self._scratch = zeros("H", size)
+        self._p_waves: array[int] | None = None
+        if require("p_waves", p_waves, 0, 1):
+            from ucardio.detectors.fibrillation_p_waves import weigh_with_p_waves
+
+            self._weigh_with_p_waves = weigh_with_p_waves
+            self._p_waves = zeros("H", size)
         self._timing = Centred(size)
         self._height = Centred(size)
         self.reset()
@@ -146,12 +155,14 @@ class Fibrillation(Detector):
             _push(self._qualities, held, event[QUALITY])
             _push(self._breaks, held, break_ms)
             _push(self._odd, held, odd)
+            if self._p_waves:
+                _push(self._p_waves, held, event[P_WAVE])
             self._fresh += 1
             if held == self._size and self._fresh >= self._stride:
                 self._judge()
 
     def flush(self) -> None:
-        judged = self._held >= _FEWEST
+        judged = self._held >= self._fewest()
         self._end_run()
         if self._lost or not judged:
             self._give_up(self._last_ms, self._reason if self._lost else TOO_SHORT)
@@ -164,10 +175,18 @@ class Fibrillation(Detector):
         self._reason = MISSING
         self._lost = False
 
+    def _seen_p_waves(self) -> "array[int] | None":
+        return self._p_waves if self._p_waves and total(self._p_waves, self._held) else None
+
+    def _fewest(self) -> int:
+        brief = self._held < self._size and self._seen_p_waves()
+        return _FEWEST_WITH_P_WAVES if brief else _FEWEST
+
     def _end_run(self) -> None:
-        if self._fresh >= _FEWEST:
+        fewest = self._fewest()
+        if self._fresh >= fewest:
             self._judge()
-        if self._held >= _FEWEST:
+        if self._held >= fewest:
             self._told_ms = self._last_ms
         self._held = self._fresh = 0
 
@@ -186,8 +205,16 @@ class Fibrillation(Detector):
         novelty, disorder = self._novelty, self._disorder
         # Ventricular beats alone can make a rhythm irregular, so it must be so without them too.
         sound = select(intervals, self._odd, self._scratch, count, 0)
+        judged, length, alone = intervals, count, evidence
         if _FEWEST_SOUND <= sound < count:
-            evidence = min(evidence, self._weigh(self._scratch, sound) + _SOUND_MARGIN_MILLI)
+            judged, length = self._scratch, sound
+            alone = self._weigh(judged, length)
+            evidence = min(evidence, alone + _SOUND_MARGIN_MILLI)
+        if p_waves := self._seen_p_waves():
+            mostly_odd = sound < _FEWEST_SOUND and 2 * sound < count
+            evidence = self._weigh_with_p_waves(
+                judged, length, alone, mostly_odd, intervals, p_waves, count
+            )
         grade = self._grade(count, variation) if total(self._amplitudes, count) else UNKNOWN
 
         too_broken = _BEATING_A_LOST * lost_ms > beating_ms

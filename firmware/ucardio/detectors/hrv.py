@@ -16,6 +16,7 @@ from ucardio.events import (
     INTERVAL_MS,
     KIND,
     LATE,
+    PAUSED,
     TIME_MS,
     UNCERTAIN,
     UNKNOWN,
@@ -165,11 +166,11 @@ class Hrv(Detector):
 
     def _classify(self, interval: int, flags: int) -> int:
         entry = interval
-        pause = interval > LONGEST_INTERVAL_MS
+        pause = flags & PAUSED or interval > LONGEST_INTERVAL_MS
         if pause or (interval and not flags & LATE):
             entry |= _RATE | _DOUBTFUL if flags & UNCERTAIN else _RATE
             # A late beat is itself sound, so the interval that it opens counts.
-            both_sound = not (pause or flags or self._last_flags & ~LATE)
+            both_sound = not (pause or flags or self._last_flags & ~(LATE | PAUSED))
             if both_sound:
                 entry |= _NORMAL
                 if self._last_entry & _NORMAL:

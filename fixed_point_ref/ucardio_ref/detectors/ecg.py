@@ -1,6 +1,7 @@
 """R peaks. Each peak is judged with the following seconds in hand, so nothing here waits.
 
-Every rule is a predicate that says in words what it asks. `Heart.judge` puts them in order.
+Every rule is a predicate that says in words what it asks. `Heart.judge` puts them in order, and
+`_Reader` turns its verdicts, the silences between them and the optional stages into marks.
 """
 
 from bisect import bisect_left
@@ -9,28 +10,52 @@ from enum import IntEnum
 
 import numpy as np
 
-from ucardio_ref.detectors.beats import LONGEST_INTERVAL_MS, Found, Lost, report
+from ucardio_ref.detectors import ecg_learning
+from ucardio_ref.detectors.beats import (
+    LONGEST_INTERVAL_MS,
+    LONGEST_PAUSE_MS,
+    Found,
+    Lost,
+    Mark,
+    Pause,
+    report,
+)
+from ucardio_ref.detectors.ecg_learning import (
+    BLUNT_EDGE,
+    DISTINCT,
+    ISOLATED,
+    P_WAVE_EDGE,
+    TWIN,
+    close,
+)
+from ucardio_ref.detectors.ecg_pauses import Baseline, breaks_silence
 from ucardio_ref.detectors.ecg_peaks import RATE_HZ, SAMPLE_MS, Peak, find_peaks
+from ucardio_ref.detectors.ecg_start import WARM_MS, first_beat
+from ucardio_ref.detectors.ecg_trace import Trace
+from ucardio_ref.detectors.ecg_ventricular import Watch
+from ucardio_ref.detectors.ecg_waves import Waves
 from ucardio_ref.dsp.resample import resample
 from ucardio_ref.dsp.shape import blend, likeness_q8
 from ucardio_ref.events import Event, Flag, Reason
 from ucardio_ref.settings import require
 from ucardio_ref.source import Ints, Probe, Source
 
-ALIKE, SAME, TWIN = 218, 230, 240  # likeness, of 256
-DISTINCT, CLEAR, ISOLATED, LEARNING_CONTRAST = 32, 48, 64, 160  # contrast, in 16ths
-BLUNT_EDGE, BLUNT_CONTRAST = 8, 112
-REFRACTORY_MS = 200
+ALIKE, SAME = 218, 230  # likeness, of 256
+CLEAR, LONE, CLEAN, MOST_CLARITY = 48, 96, 128, 256  # contrast, in 16ths
+BLUNT_CONTRAST, LEARNING_CONTRAST = ecg_learning.BLUNT_CONTRAST, ecg_learning.LEARNING_CONTRAST
+REFRACTORY_MS, SHORTEST_MS = 200, 160
+FAST_MS, SLOW_MS = 450, 1200  # periods
 STALE_MS = 2100
 SUPPORT_MS = 3000
 LEARNING_MS = 4500
 LOST_MS = 6000
-LONG_AGO_MS = 30_000
+LONG_AGO_MS = 120_000
 T_WAVE_MS, LATEST_T_WAVE_MS = 360, 520
+NEARLY_A_PAUSE_MS = 2800
 NOISY = 102 / 256  # the noise's height over a beat's
-FEWEST_TWINS = 2
 STRANGERS_TO_ADOPT = 5
 MOST_FLAT_STIRS = 2  # rejected peaks in 3 s that is flat and not noisy
+LEAST_TRUST = 40
 
 
 class Verdict(IntEnum):
@@ -40,83 +65,142 @@ class Verdict(IntEnum):
     CONVINCING = 4
 
 
-def detect(source: Source, probe: Probe) -> list[Event]:
+def detect(
+    source: Source,
+    probe: Probe,
+    *,
+    warm_start: bool = True,
+    pauses: bool = True,
+    ventricular: bool = True,
+    waves: bool = True,
+) -> list[Event]:
     require("rate_mhz", source.rate_mhz, 100_000, 32_000_000)
-    heart = Heart(source.start_ms - LONG_AGO_MS, source.start_ms - LONG_AGO_MS)
-    marks: list[Found | Lost] = []
+    reader = _Reader(
+        Heart(source.start_ms - LONG_AGO_MS, source.start_ms - LONG_AGO_MS),
+        probe,
+        bool(require("warm_start", warm_start, 0, 1)),
+        bool(require("pauses", pauses, 0, 1)),
+        Watch(probe) if require("ventricular", ventricular, 0, 1) else None,
+        Waves() if require("waves", waves, 0, 1) else None,
+    )
     for stretch, start_ms, end_ms in source.timed():
         ecg = resample(stretch.samples, source.rate_mhz, RATE_HZ)
         probe.record("resampled", ecg)
+        if len(stretch.samples):
+            reader.resume(start_ms)
         if len(ecg):
-            peaks = find_peaks(ecg, start_ms, probe)
-            marks += _read(heart, peaks, start_ms, start_ms + SAMPLE_MS * (len(ecg) - 1), probe)
+            reader.read(ecg, start_ms)
         if stretch.reason:
-            marks.append(Lost(end_ms, stretch.reason))
-    return report(marks)
+            reader.lose(end_ms, stretch.reason)
+    return report(reader.marks)
 
 
-def _read(
-    heart: "Heart", peaks: list[Peak], start_ms: int, end_ms: int, probe: Probe
-) -> list[Found | Lost]:
-    marks: list[Found | Lost] = []
-    times = [peak.time_ms for peak in peaks]
-    silent_from = start_ms
-    stirs = 0
+@dataclass
+class _Reader:
+    heart: "Heart"
+    probe: Probe
+    warm_start: bool
+    pauses: bool
+    watch: Watch | None
+    waves: Waves | None
+    marks: list[Mark] = field(default_factory=list)
+    read_to_ms: int = 0
+    silent_from_ms: int = 0
+    stirs: int = 0
+    # The last beat and its flags, while the silence after it may be a pause
+    before_pause: tuple[Peak, int] | None = None
 
-    def report_silence(until_ms: int) -> None:
-        nonlocal silent_from, stirs
-        while until_ms - silent_from > LONGEST_INTERVAL_MS:
-            marks.append(
-                Lost(silent_from, Reason.NOISE if stirs > MOST_FLAT_STIRS else Reason.FLAT)
+    def resume(self, start_ms: int) -> None:
+        if self.watch and start_ms - self.read_to_ms > LONGEST_INTERVAL_MS:
+            self.watch.forget()
+        if self.watch and self.watch.going:
+            self.lose(start_ms, Reason.VENTRICULAR)
+        self.read_to_ms = self.silent_from_ms = start_ms
+        self.stirs, self.before_pause = 0, None
+
+    def read(self, ecg: Ints, start_ms: int) -> None:
+        heart = self.heart
+        peaks = find_peaks(ecg, start_ms, self.probe)
+        self.trace, self.baseline = Trace(ecg, start_ms), Baseline(ecg, start_ms)
+        if self.watch:
+            self.watch.begin(ecg, self.trace)
+        times = [peak.time_ms for peak in peaks]
+        verdicts = []
+        for i, peak in enumerate(peaks):
+            self.advance(peak.time_ms)
+            window = peaks[i : bisect_left(times, peak.time_ms + LEARNING_MS)]
+            if self.warm_start and not heart.level and peak.time_ms - start_ms < WARM_MS:
+                heart.warm_up(window)
+            verdict = heart.judge(peak, window[1:], peak.time_ms - self.silent_from_ms)
+            verdicts.append(verdict)
+            if verdict >= Verdict.ACCEPT:
+                self.accept(peak, verdict)
+            elif verdict == Verdict.REJECT:
+                self.reject(peak)
+        self.advance(start_ms + SAMPLE_MS * (len(ecg) - 1))
+        self.probe.record("verdict", verdicts)
+
+    def advance(self, until_ms: int) -> None:
+        """Each 3 s of silence is a pause, part of a ventricular rhythm, or unreadable."""
+        self.read_to_ms = max(self.read_to_ms, until_ms)
+        while (due_ms := self.silent_from_ms + LONGEST_INTERVAL_MS) < until_ms:
+            self.look_for_ventricular(due_ms)
+            silence_ms = due_ms - self.heart.last_beat_ms
+            if silence_ms < LONGEST_PAUSE_MS and self.is_pausing(due_ms):
+                self.marks.append(Pause(due_ms, silence_ms))
+            elif not (self.watch and self.watch.lingers):
+                noisy = self.stirs > MOST_FLAT_STIRS
+                self.lose(self.silent_from_ms, Reason.NOISE if noisy else Reason.FLAT)
+            self.silent_from_ms, self.stirs = due_ms, 0
+        self.look_for_ventricular(until_ms)
+
+    def is_pausing(self, time_ms: int) -> bool:
+        if self.before_pause and not self.baseline.is_as_before(time_ms, *self.before_pause):
+            self.before_pause = None
+        return bool(self.before_pause)
+
+    def look_for_ventricular(self, until_ms: int) -> None:
+        for began_ms, noticed_ms in self.watch.onsets(until_ms) if self.watch else ():
+            start_ms = max(began_ms, self.marks[-1].time_ms) if self.marks else began_ms
+            self.lose(start_ms, Reason.VENTRICULAR, max(noticed_ms - start_ms, 0))
+
+    def lose(self, time_ms: int, reason: Reason, noticed_ms: int = 0) -> None:
+        self.before_pause = None
+        if not (self.marks and isinstance(last := self.marks[-1], Lost) and last.reason == reason):
+            self.marks.append(Lost(time_ms, reason, noticed_ms))
+
+    def reject(self, peak: Peak) -> None:
+        heart = self.heart
+        heart.noise += (min(peak.height, heart.level) - heart.noise) // 8
+        self.stirs += peak.height >= heart.level / 8
+        if self.before_pause and breaks_silence(peak, heart.level, heart.likeness(peak) >= ALIKE):
+            self.before_pause = None
+
+    def accept(self, peak: Peak, verdict: Verdict) -> None:
+        heart, watch = self.heart, self.watch
+        interval_ms, period_ms = heart.since_beat_ms(peak), heart.period_ms
+        sharp = heart.likeness(peak) >= SAME and peak.edge_q8 >= BLUNT_EDGE
+        beat = heart.accept(peak, verdict)
+        self.silent_from_ms, self.stirs = peak.time_ms, 0
+        flags, p_wave = beat.flags, 0
+        if watch:
+            watch.sharp_beats += sharp and peak.contrast_q4 >= ISOLATED
+            if watch.going:
+                return
+            if watch.suspects:
+                flags |= Flag.DOUBTFUL
+            if period_ms < FAST_MS and peak.edge_q8 < P_WAVE_EDGE:  # a run of broad beats
+                flags |= Flag.VENTRICULAR
+        if self.waves:
+            flags, p_wave = self.waves.examine(
+                self.trace, beat.time_ms, flags, interval_ms, period_ms
             )
-            silent_from += LONGEST_INTERVAL_MS
-            stirs = 0
-
-    verdicts = []
-    for i, peak in enumerate(peaks):
-        report_silence(peak.time_ms)
-        following = peaks[i + 1 : bisect_left(times, peak.time_ms + LEARNING_MS)]
-        verdict = heart.judge(peak, following, peak.time_ms - silent_from)
-        verdicts.append(verdict)
-        if verdict >= Verdict.ACCEPT:
-            marks.append(heart.accept(peak, verdict))
-            silent_from, stirs = peak.time_ms, 0
-        elif verdict == Verdict.REJECT:
-            heart.noise += (min(peak.height, heart.level) - heart.noise) // 8
-            stirs += peak.height >= heart.level / 8
-    report_silence(end_ms)
-    probe.record("verdict", verdicts)
-    return marks
-
-
-def _close(first: int, second: int) -> bool:
-    return max(first, second) < 1.5 * min(first, second)
-
-
-def is_twin(peak: Peak, later: Peak) -> bool:
-    """A distinct peak of nearly the same height and the very same shape."""
-    return (
-        _close(later.height, peak.height)
-        and later.contrast_q4 >= DISTINCT
-        and likeness_q8(peak.shape(peak.sign), later.shape(peak.sign)) >= TWIN
-    )
-
-
-def recurs(peak: Peak, twins: list[Peak], others: list[Peak]) -> bool:
-    """It has two twins, a third or more of its rivals are twins, and together they are clear."""
-    contrast_q4 = sum(each.contrast_q4 for each in [peak, *twins])
-    return len(twins) >= max(FEWEST_TWINS, len(others) / 2) and contrast_q4 >= LEARNING_CONTRAST
-
-
-def lies_between_beats(peak: Peak, others: list[Peak]) -> bool:
-    """Two of its rivals are over twice as sharp, so it is their P or T wave."""
-    return sum(other.sharpness > 2 * peak.sharpness for other in others) >= 2
-
-
-def is_moving_electrode(peak: Peak, twins: list[Peak], others: list[Peak]) -> bool:
-    """A slow swing of little contrast, among others as large."""
-    contrast_q4 = np.mean([each.contrast_q4 for each in [peak, *twins]])
-    return bool(peak.edge_q8 < BLUNT_EDGE and others and contrast_q4 < BLUNT_CONTRAST)
+        after_pause = bool(self.marks) and isinstance(self.marks[-1], Pause)
+        overdue = interval_ms > min(1.5 * period_ms, NEARLY_A_PAUSE_MS)
+        if after_pause or (overdue and self.is_pausing(peak.time_ms)):
+            flags |= Flag.PAUSED
+        self.before_pause = (peak, flags) if self.pauses and not flags & Flag.DOUBTFUL else None
+        self.marks.append(beat._replace(flags=flags, p_wave=p_wave))
 
 
 @dataclass
@@ -133,6 +217,7 @@ class Heart:
     edge_q8: int = 0
     last_sharpness: int = 0
     strangers: int = 0
+    clarity_q4: int = MOST_CLARITY  # the contrast of recent beats
 
     @property
     def quiet(self) -> bool:
@@ -183,15 +268,39 @@ class Heart:
         reach_ms = max(T_WAVE_MS, min(LATEST_T_WAVE_MS, 7 / 16 * self.period_ms))
         return silence_ms < reach_ms and peak.sharpness < self.last_sharpness / 2
 
+    def looks_atrial(self, peak: Peak) -> bool:
+        """Small and blunt beside the beats. Less will do among slow ones, which may be wide."""
+        if self.period_ms > SLOW_MS and peak.height < self.level / 2 and peak.edge_q8 < P_WAVE_EDGE:
+            return True
+        blunt = peak.edge_q8 < min(BLUNT_EDGE, 3 / 4 * self.edge_q8)
+        return blunt and 3 * peak.height < self.level
+
     def may_be_p_wave(self, peak: Peak) -> bool:
-        """Small and blunt beside beats that stopped under 30 s ago, as in a heart block."""
-        return (
-            peak.time_ms - self.last_convincing_ms < LONG_AGO_MS
-            and 3 * peak.height < self.level
-            and peak.edge_q8 < 3 / 4 * self.edge_q8
-        )
+        """It looks atrial beside beats that stopped under 2 minutes ago, as in a heart block."""
+        return peak.time_ms - self.last_convincing_ms < LONG_AGO_MS and self.looks_atrial(peak)
+
+    def is_small_beat(self, peak: Peak) -> bool:
+        """A lesser copy of the beat, as when heights alternate, or alone on a silent line."""
+        copy = self.likeness(peak) >= TWIN and peak.edge_q8 >= 3 / 4 * self.edge_q8
+        if copy and self.quiet and peak.height > self.level / 4 and peak.contrast_q4 >= ISOLATED:
+            return True
+        silent = self.noise < self.level / 8
+        return silent and 3 * peak.height > self.level and peak.contrast_q4 >= LONE
+
+    def trust(self, peak: Peak) -> int:
+        """16, and 12 for each unit of the log of the odds that it is real, from a logistic fit."""
+        height, period = min(peak.height, 3 * self.level), self.period_ms
+        size = 79 * height if height < self.level else 97 * self.level - 18 * height
+        mistimed = 65 * min(abs(self.since_beat_ms(peak) - period), period // 2) // period
+        shape = max(self.likeness(peak) - 192, 0) // 4
+        return size // self.level + min(peak.contrast_q4, CLEAN) // 3 + shape - mistimed - 25
 
     # Where it lies in the rhythm. `after_ms` is the time from it to the next strong peak.
+
+    def is_refractory(self, peak: Peak) -> bool:
+        """Too soon after a beat to be another. Only a fast heart repeats itself within 200 ms."""
+        racing = self.period_ms < FAST_MS and self.likeness(peak) >= SAME
+        return self.since_beat_ms(peak) < (SHORTEST_MS if racing else REFRACTORY_MS)
 
     def is_punctual(self, peak: Peak) -> bool:
         """Less than an eighth of a period early."""
@@ -223,10 +332,14 @@ class Heart:
         after_ms = strong.time_ms - peak.time_ms if strong else LONG_AGO_MS
         if strong and after_ms < REFRACTORY_MS and self.merit(strong) > self.merit(peak):
             return False
+        if self.looks_atrial(peak) and (self.quiet or self.period_ms > SLOW_MS):
+            return False
         if strong and self.crowds_the_rhythm(peak, after_ms):
-            clean = self.quiet and peak.contrast_q4 > CLEAR
+            clean = self.quiet and peak.contrast_q4 > CLEAR and self.clarity_q4 > CLEAN
             impostor_follows = self.likeness(strong) < min(self.likeness(peak), ALIKE)
-            return self.is_strong(peak) and (clean or impostor_follows)
+            return self.is_small_beat(peak) or (
+                self.is_strong(peak) and (clean or impostor_follows)
+            )
         tall_enough = self.merit(peak) > 5 / 16 * self.level + self.noise / 8
         return tall_enough or self.fills_a_hole(peak, after_ms, soon)
 
@@ -238,7 +351,7 @@ class Heart:
         stale = since_convincing_ms > STALE_MS
         t_wave = self.may_be_t_wave(peak, silence_ms)
         faint = self.is_faint(peak)
-        if self.since_beat_ms(peak) < REFRACTORY_MS:
+        if self.is_refractory(peak):
             return Verdict.IGNORE
         if faint and not stale:
             return Verdict.IGNORE if t_wave else Verdict.REJECT
@@ -247,7 +360,7 @@ class Heart:
 
         if stale:
             # The template is in doubt, so only a close copy vouches for itself.
-            convincing = self.repeats_the_beat(peak) and _close(peak.height, self.level)
+            convincing = self.repeats_the_beat(peak) and close(peak.height, self.level)
             if not convincing and self.learn(peak, following):
                 return Verdict.CONVINCING
             if not convincing and (faint or since_convincing_ms > LOST_MS):
@@ -264,24 +377,22 @@ class Heart:
         return Verdict.ACCEPT if supported and self.has_place(peak, soon) else Verdict.REJECT
 
     def learn(self, peak: Peak, following: list[Peak]) -> bool:
-        """Take the peak as the beat if it recurs, and is no P wave, T wave or movement."""
-        if self.may_be_p_wave(peak) or peak.contrast_q4 < DISTINCT:
+        """Take the peak as the beat if it and those like it make a heart."""
+        if self.may_be_p_wave(peak):
             return False
-        twins: list[Peak] = []
-        others: list[Peak] = []
-        for later in following:
-            if 1.5 * later.height > peak.height:
-                (twins if is_twin(peak, later) else others).append(later)
-        if (
-            not recurs(peak, twins, others)
-            or lies_between_beats(peak, others)
-            or is_moving_electrode(peak, twins, others)
-        ):
-            return False
-        self.adopt(peak)
-        self.level, self.noise = peak.height, 0
-        self.period_ms = (twins[-1].time_ms - peak.time_ms) // len(twins)
-        return True
+        if period_ms := ecg_learning.period_ms(peak, [peak, *following]):
+            self.start_from(peak, period_ms)
+        return bool(period_ms)
+
+    def warm_up(self, window: list[Peak]) -> None:
+        """If the first peak cannot be learned, learn a later one and judge the first by that."""
+        if not ecg_learning.period_ms(window[0], window) and (found := first_beat(window)):
+            self.start_from(*found)
+            self.last_convincing_ms = window[0].time_ms
+
+    def start_from(self, seed: Peak, period_ms: int) -> None:
+        self.adopt(seed)
+        self.level, self.noise, self.period_ms = seed.height, 0, period_ms
 
     def adopt(self, peak: Peak) -> None:
         self.template, self.sign = peak.shape(peak.sign), peak.sign
@@ -289,9 +400,13 @@ class Heart:
 
     def accept(self, peak: Peak, verdict: Verdict) -> Found:
         alike = self.likeness(peak) >= ALIKE
-        quality = min(3 * peak.contrast_q4 // 2 - DISTINCT, 100 - 100 * self.noise // self.level)
+        trust = self.trust(peak)
+        quality = min(
+            trust, 3 * peak.contrast_q4 // 2 - DISTINCT, 100 - 100 * self.noise // self.level
+        )
         time_ms = peak.crest_ms(self.sign if alike else 0)
-        beat = Found(time_ms, peak.amplitude, max(quality, 0), 0 if alike else Flag.ODD_SHAPE)
+        flags = (0 if alike else Flag.ODD_SHAPE) | (Flag.DOUBTFUL if trust < LEAST_TRUST else 0)
+        beat = Found(time_ms, peak.amplitude, max(quality, 0), flags)
 
         interval = peak.time_ms - self.last_beat_ms
         if alike:
@@ -304,6 +419,7 @@ class Heart:
         if interval <= LONGEST_INTERVAL_MS:
             self.period_ms += (min(interval, 2 * self.period_ms) - self.period_ms) // 8
         self.noise -= self.noise // 32
+        self.clarity_q4 += (min(peak.contrast_q4, MOST_CLARITY) - self.clarity_q4) // 4
         self.last_sharpness = peak.sharpness
         self.last_beat_ms = peak.time_ms
         if verdict == Verdict.CONVINCING:

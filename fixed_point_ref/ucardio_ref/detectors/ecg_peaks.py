@@ -12,11 +12,12 @@ RATE_HZ = 250
 SAMPLE_MS = 4
 BAND_DELAY_MS = 62
 REACH = 22  # envelope samples
+NEAR = 18  # beyond this, a peak need only be 7/8 of its neighbours, as the fastest beats are
 COMPLEX = 32
 FIRST_PEAK = 23
 RUN_OUT = 60
 FAINTEST = 32
-SHOULDER = 16  # envelope samples from a peak to where its surroundings are read
+SHOULDERS = (11, 16)  # envelope samples from a peak to where its surroundings may be lowest
 MOST_CONTRAST_Q4 = 1024
 SHAPE_LIMIT = 2047
 CREST_Q8 = 176  # of a lobe's height, where its crest begins
@@ -76,9 +77,11 @@ def find_peaks(ecg: Ints, start_ms: int, probe: Probe) -> list[Peak]:
 
     ends = np.arange(FIRST_PEAK, len(envelope) - REACH)
     ends = ends[envelope[ends] >= FAINTEST]
-    for distance in range(1, REACH + 1):
+    for distance in range(1, NEAR + 1):
         top = envelope[ends]
         ends = ends[(top > envelope[ends - distance]) & (top >= envelope[ends + distance])]
+    furthest = np.maximum(envelope[ends - REACH], envelope[ends + REACH])
+    ends = ends[8 * envelope[ends] > 7 * furthest]
     if not len(ends):
         return []
 
@@ -91,7 +94,9 @@ def find_peaks(ecg: Ints, start_ms: int, probe: Probe) -> list[Peak]:
     times_ms = starts_ms + SAMPLE_MS * apexes
     heights = abs(complexes).sum(axis=1)
     sharpness = abs(complexes[:, 4:] - 2 * complexes[:, 2:-2] + complexes[:, :-4]).max(axis=1)
-    shoulders = envelope[ends - SHOULDER] + envelope[ends + SHOULDER]
+    shoulders = sum(
+        np.minimum(*(envelope[ends + side * away] for away in SHOULDERS)) for side in (-1, 1)
+    )
     contrast_q4 = np.minimum(32 * envelope[ends] // (shoulders + 1), MOST_CONTRAST_Q4)
     probe.record("peak measures", np.column_stack([heights, sharpness, contrast_q4]))
 

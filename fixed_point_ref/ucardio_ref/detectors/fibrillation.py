@@ -9,7 +9,16 @@ import numpy as np
 from ucardio_ref.detectors.beats import LONGEST_INTERVAL_MS
 from ucardio_ref.detectors.fibrillation_measures import count_pairs, disorder_milli, novelty_milli
 from ucardio_ref.dsp.correlation import UNDEFINED, Centred
-from ucardio_ref.events import BEAT, TIME_WRAP_MS, UNKNOWN, UNREADABLE, Event, Flag, Reason
+from ucardio_ref.events import (
+    BEAT,
+    NO_LIKENESS,
+    TIME_WRAP_MS,
+    UNKNOWN,
+    UNREADABLE,
+    Event,
+    Flag,
+    Reason,
+)
 from ucardio_ref.settings import choose, require
 from ucardio_ref.source import Ints, Probe, Source
 
@@ -17,6 +26,7 @@ RHYTHM = 0x20
 AMPLITUDE_RULE = 0x21
 
 FEWEST = 24
+FEWEST_WITH_P_WAVES = 12
 LONGEST_BREAK_MS = 10_000
 _UNCERTAIN = Flag.IMPRECISE | Flag.DOUBTFUL
 _FEWEST_SOUND = 16
@@ -56,6 +66,7 @@ class _Interval(NamedTuple):
     quality: int
     odd: int  # the flags that count against either beat
     reason: int  # the last that the lead gave
+    p_wave: int
 
     @property
     def start_ms(self) -> int:
@@ -84,6 +95,7 @@ def detect(
     weak_milli: int = 0,
     moderate_milli: int = 200,
     strong_milli: int = 400,
+    p_waves: bool = True,
 ) -> list[Event]:
     size = require("window_beats", window_beats, FEWEST, 128)
     stride = require("step_beats", step_beats, 0, size) or size
@@ -100,11 +112,12 @@ def detect(
         ),
     )
     events: list[Event] = []
-    runs = list(_runs(lead, source.start_ms))
+    runs = list(_runs(lead, source.start_ms, bool(require("p_waves", p_waves, 0, 1))))
     starts_ms = [source.start_ms, *(run.intervals[0].start_ms for run in runs[1:])]
     for (run, lost), start_ms, next_ms in zip(runs, starts_ms, [*starts_ms[1:], None], strict=True):
         ends = list(range(size, len(run) + 1, stride))
-        if len(run) - max(ends, default=0) >= FEWEST:
+        brief = not ends and any(interval.p_wave for interval in run)
+        if len(run) - max(ends, default=0) >= (FEWEST_WITH_P_WAVES if brief else FEWEST):
             ends.append(len(run))
         for end in ends:
             events += judge.window(run[max(end - size, 0) : end])
@@ -118,7 +131,7 @@ def detect(
     return events
 
 
-def _runs(lead: list[Event], last_ms: int) -> Iterator[_Run]:
+def _runs(lead: list[Event], last_ms: int, p_waves: bool) -> Iterator[_Run]:
     run: list[_Interval] = []
     reason, lost = int(Reason.MISSING), 0
     flags, against = 0, int(Flag.ODD_SHAPE | _UNCERTAIN)
@@ -129,7 +142,8 @@ def _runs(lead: list[Event], last_ms: int) -> Iterator[_Run]:
             continue
         odd, flags = (flags | values[3]) & against, values[3]
         if 0 < values[0] <= LONGEST_INTERVAL_MS:  # a pause is a break
-            interval = _Interval(time_ms, values[0], min(values[1], 32767), values[2], odd, reason)
+            amplitude, p_wave = min(values[1], 32767), p_waves * (*values, 0)[4]
+            interval = _Interval(time_ms, values[0], amplitude, values[2], odd, reason, p_wave)
             if (interval.start_ms - last_ms) % TIME_WRAP_MS > LONGEST_BREAK_MS:
                 yield _Run(run, lost)
                 run = []
@@ -148,13 +162,16 @@ class _Judge:
     grades_milli: tuple[int, int, int]
 
     def window(self, window: list[_Interval]) -> Iterator[Event]:
-        _, intervals, amplitudes, qualities, odd, _ = np.array(window, dtype=np.int64).T
+        _, intervals, amplitudes, qualities, odd, _, p_waves = np.array(window, dtype=np.int64).T
         count, beating_ms, end_ms = len(window), int(intervals.sum()), window[-1].end_ms
         span_ms = end_ms - window[0].start_ms
         quality = int(qualities.sum()) // count
         variation = Centred(intervals).variation_milli()
         evidence, novelty, disorder = _weigh(intervals)
-        if _FEWEST_SOUND <= len(sound := intervals[odd == 0]) < count:
+        sound = intervals[odd == 0]
+        if p_waves.any():
+            evidence = _weigh_with_p_waves(intervals, sound, p_waves)
+        elif _FEWEST_SOUND <= len(sound) < count:
             evidence = min(evidence, _weigh(sound)[0] + _SOUND_MARGIN_MILLI)
 
         patented = self._rule(amplitudes, intervals, variation) if amplitudes.any() else None
@@ -217,6 +234,18 @@ def _weigh(intervals: Ints) -> tuple[int, int, int]:
     disorder = disorder_milli(intervals, sum_ms // (4 * count))
     unpatterned = 0 if _patterned(disorder, count) else novelty
     return unpatterned + 4 * disorder // 5 + _pace(count, sum_ms), novelty, disorder
+
+
+def _weigh_with_p_waves(intervals: Ints, sound: Ints, p_waves: Ints) -> int:
+    """The weights are from a logistic fit, scaled so that the same threshold serves."""
+    judged = sound if len(sound) >= _FEWEST_SOUND else intervals
+    mostly_odd = len(sound) < min(_FEWEST_SOUND, len(intervals) / 2)
+    jumps = np.count_nonzero(abs(np.diff(judged)) > judged.sum() // (16 * len(judged)))
+    # After a short interval, the last T wave hides the P wave or passes for one.
+    seen = p_waves[(p_waves > 0) & (intervals >= intervals.sum() // len(intervals))]
+    likeness_q8 = int(seen.sum()) // len(seen) - NO_LIKENESS if len(seen) else 0
+    evidence = 2 * _weigh(judged)[0] // 5 + 1700 * int(jumps) // (len(judged) - 1) + 610
+    return max(evidence - 4 * likeness_q8 - 900 * mostly_odd, 0)
 
 
 def _relate(amplitudes: Ints, timings: Ints) -> tuple[int, int]:

@@ -46,9 +46,9 @@ def detect(
     if not normal_only:
         flags = flags & UNCERTAIN
 
-    pause = intervals > LONGEST_INTERVAL_MS
+    pause = (intervals > LONGEST_INTERVAL_MS) | (flags & Flag.PAUSED != 0)
     counted = pause | (intervals > 0) & (flags & Flag.LATE == 0)
-    sound = (flags == 0) | (flags == Flag.LATE)
+    sound = flags & ~int(Flag.LATE | Flag.PAUSED) == 0
     normal = counted & ~pause & (flags == 0) & np.append(True, sound)[:-1]
     paired = normal & np.append(False, normal)[:-1]
     doubtful = counted & (flags & UNCERTAIN != 0)

@@ -1,10 +1,13 @@
 """Found beats against true ones."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from ucardio_host.signals.recording import Floats
+
+TOLERANCE_S = 0.15
 
 
 @dataclass(frozen=True)
@@ -34,7 +37,12 @@ def f1(hits: int, true: int, found: int) -> float:
     return 2 * hits / (true + found) if true + found else 1.0
 
 
-def match(true_s: Floats, found_s: Floats, tolerance_s: float = 0.15) -> Match:
+def percent(outcomes: Sequence[object]) -> float | None:
+    """The share that are true."""
+    return 100 * sum(map(bool, outcomes)) / len(outcomes) if outcomes else None
+
+
+def match(true_s: Floats, found_s: Floats, tolerance_s: float = TOLERANCE_S) -> Match:
     """Pair sorted times one to one, the closest pairs first."""
     lows = found_s.searchsorted(true_s - tolerance_s).tolist()
     highs = found_s.searchsorted(true_s + tolerance_s, side="right").tolist()

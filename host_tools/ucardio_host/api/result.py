@@ -15,7 +15,7 @@ from ucardio_host.api.types import Restart, StripSpan
 from ucardio_host.common.errors import UserError
 from ucardio_host.methods.alerts.types import Alert
 from ucardio_host.methods.alternans.types import Block
-from ucardio_host.methods.beats.types import Beat, Gap
+from ucardio_host.methods.beats.types import Beat, Gap, Pause
 from ucardio_host.methods.fibrillation.types import RhythmWindow
 from ucardio_host.methods.heart_lung.types import HeartLungWindow
 from ucardio_host.methods.heart_sound.types import SoundReading
@@ -43,6 +43,7 @@ class Analysis:
     warnings: list[str]
     gaps: list[Gap]
     beats: list[Beat]
+    pauses: list[Pause]
     hrv: Hrv
     hrv_windows: list[HrvWindow]
     sound: list[SoundReading]

@@ -3,7 +3,7 @@
 from collections import Counter
 
 from ucardio_host.analysis.method import Findings, Lines, Result, reason_name
-from ucardio_ref.events import BEAT, UNREADABLE, Flag, beats_in
+from ucardio_ref.events import BEAT, PAUSE, UNREADABLE, Flag, Reason, beats_in
 
 _BEAT_MARGIN_S = 0.1  # so that a beat never lies in the unreadable span next to it
 _FLAG_NAMES = [(int(flag), str(flag.name).lower()) for flag in Flag]
@@ -31,11 +31,14 @@ def describe_gaps(findings: Findings) -> list[Result]:
     sampled = prepared.rate_hz is not None
     missing = input_gaps(findings) if sampled else []
     losses = {round(gap["start_s"], 3) for gap in missing}
-    marks = findings.of_kind(BEAT, UNREADABLE)
+    marks = findings.of_kind(BEAT, UNREADABLE, PAUSE)
     spans = []
     margin = _BEAT_MARGIN_S if sampled else 0
     for before, mark, after in zip([None, *marks], marks, [*marks[1:], None], strict=False):
-        if mark.kind == BEAT or round(start := findings.seconds(mark.time_ms), 3) in losses:
+        if mark.kind != UNREADABLE:
+            continue
+        start = findings.seconds(mark.time_ms)
+        if round(start, 3) in losses and mark.values[0] != Reason.VENTRICULAR:
             continue
         end = findings.seconds(after.time_ms) if after else prepared.duration_s
         start += margin if before and before.kind == BEAT else 0

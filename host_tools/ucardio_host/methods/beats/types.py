@@ -14,6 +14,12 @@ class Beat:
 
 
 @record
+class Pause:
+    start_s: float
+    end_s: float
+
+
+@record
 class Gap:
     start_s: float
     end_s: float

@@ -98,6 +98,8 @@ def peers(engine: Engine, case: Case) -> Iterator[Peer]:
         source = Source(rate_mhz, [Stretch(part)])
         job = Job(source, {"pan_tompkins": {}}, (case.block,), timed=True, locked=False)
         yield Peer("float Pan-Tompkins", engine.run(job).cost.total_us * len(samples) / len(part))
+        job = Job(source, {"front_end": {}}, (case.block,), timed=True)
+        yield Peer("integer front end", engine.run(job).cost.total_us * len(samples) / len(part))
     if not engine.cpu_hz and importlib.util.find_spec("sleepecg"):
         from sleepecg import detect_heartbeats
 

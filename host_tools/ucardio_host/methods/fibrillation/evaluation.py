@@ -3,7 +3,6 @@
 from collections import Counter
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,8 +10,7 @@ from numpy.typing import NDArray
 from ucardio_host import analysis
 from ucardio_host.analysis.evaluation import Evaluation, Scores, Trial
 from ucardio_host.analysis.method import Findings, Result
-from ucardio_host.common.errors import UserError
-from ucardio_host.methods.ecg.evaluation import annotated_headers, load
+from ucardio_host.methods.ecg.evaluation import annotated_headers, is_ventricular, load, marks
 from ucardio_host.methods.fibrillation import METHOD
 from ucardio_host.signals import signals
 from ucardio_host.signals.ecg import ecg_input
@@ -34,21 +32,11 @@ class _Scored:
     answers: dict[str, bool | None]
 
 
-def _annotations(header: Path, extension: str) -> tuple[Floats, list[str]]:
-    import wfdb
-
-    try:
-        notes: Any = wfdb.rdann(str(header.with_suffix("")), extension)
-        return notes.sample / notes.fs, notes.aux_note
-    except Exception as error:  # wfdb raises every kind
-        raise UserError(f"{header.with_suffix('.' + extension)} is damaged: {error}") from error
-
-
 def _fibrillating(header: Path, times_s: Floats) -> NDArray[np.bool_]:
     """A rhythm label holds until the next."""
-    marks = [mark for mark in zip(*_annotations(header, "atr"), strict=True) if mark[1][:1] == "("]
-    states = np.array([False, *(note.startswith(_LABEL) for _, note in marks)])
-    return states[np.searchsorted([time_s for time_s, _ in marks], times_s, side="right")]
+    labels = [(at_s, note) for at_s, _, note in zip(*marks(header), strict=True) if note[:1] == "("]
+    states = np.array([False, *(note.startswith(_LABEL) for _, note in labels)])
+    return states[np.searchsorted([time_s for time_s, _ in labels], times_s, side="right")]
 
 
 def _headers(folder: Path) -> list[Path]:
@@ -59,7 +47,8 @@ def _headers(folder: Path) -> list[Path]:
 
 def _recognises(folder: Path) -> bool:
     notes = (path.read_bytes() for path in folder.glob("*.atr"))
-    return any(_LABEL.encode() in text for text in notes) and bool(_headers(folder))
+    labelled = any(_LABEL.encode() in text for text in notes)
+    return labelled and not is_ventricular(folder) and bool(_headers(folder))
 
 
 def cosen(intervals_ms: Floats) -> float:
@@ -77,7 +66,7 @@ def _detect(trial: Trial, signal: str, prepared: Input) -> Findings:
 
 def _score(trial: Trial, header: Path) -> list[_Scored]:
     if header.with_suffix(".qrs").is_file():
-        beats_s, _ = _annotations(header, "qrs")
+        beats_s, _, _ = marks(header, "qrs")
         findings = _detect(trial, "rr", rr_input(1000 * np.diff(beats_s)))
         truths = _fibrillating(header, beats_s)
         beats_s = found_s = beats_s - beats_s[:1]

@@ -1,8 +1,13 @@
 """Its keys of the result, and its lines of the summary."""
 
+from collections.abc import Iterator
+
 from ucardio_host.analysis.method import Findings, Lines, Result, scaled, shown
 from ucardio_ref.detectors.hrv import HRV_TOTAL, HRV_WINDOW, Measures
-from ucardio_ref.events import Event
+from ucardio_ref.events import Event, Flag, beats_in
+
+_MOST_DOUBTFUL = 1 / 6
+_RATE_TOLERANCE = 0.05
 
 
 def measures(event: Event) -> Result:
@@ -26,7 +31,24 @@ def describe(findings: Findings) -> Result:
         {"end_s": findings.seconds(event.time_ms), **measures(event)}
         for event in findings.of_kind(HRV_WINDOW)
     ]
-    return {"hrv": measures(findings.of_kind(HRV_TOTAL)[-1]), "hrv_windows": windows}
+    total = measures(findings.of_kind(HRV_TOTAL)[-1])
+    doubts = list(_doubts(findings, total["heart_rate_bpm"])) if total["heart_rate_bpm"] else []
+    return {"hrv": total, "hrv_windows": windows, "warnings": doubts}
+
+
+def _doubts(findings: Findings, rate_bpm: float) -> Iterator[str]:
+    beats = [beat for beat in beats_in(findings.events) if beat.interval_ms]
+    if not beats:
+        return
+    doubtful = sum(bool(beat.flags & Flag.DOUBTFUL) for beat in beats) / len(beats)
+    if doubtful > _MOST_DOUBTFUL:
+        yield f"{doubtful:.0%} of the beats are doubtful, so the heart rate may be wrong."
+    with_late_bpm = 60_000 * len(beats) / sum(beat.interval_ms for beat in beats)
+    if with_late_bpm < (1 - _RATE_TOLERANCE) * rate_bpm:
+        yield (
+            "The heart rate leaves out long intervals that may hide missed beats. "
+            f"If they are real, it is {with_late_bpm:.0f} bpm."
+        )
 
 
 def summarise(result: Result) -> Lines:

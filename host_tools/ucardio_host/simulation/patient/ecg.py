@@ -44,5 +44,20 @@ def waveform(
     return ecg
 
 
+def with_ventricular_fibrillation(
+    values: Floats, rate_hz: float, start_s: float, end_s: float, hz: float = 5, seed: int = 0
+) -> Floats:
+    """In that span the beats give way to a wave of about 0.5 mV, whose size and pace wander."""
+    time_s = np.arange(len(values)) / rate_hz
+    chance = np.random.default_rng(seed)
+    knots_s = np.arange(0, len(values) / rate_hz + 1, 0.4)
+    size, pace = (
+        np.interp(time_s, knots_s, chance.normal(1, sd, len(knots_s))) for sd in (0.3, 0.12)
+    )
+    phase = 2 * np.pi * hz * np.cumsum(pace) / rate_hz
+    wave = 0.5 * size * (np.sin(phase) + 0.15 * np.sin(2 * phase))
+    return np.where((time_s >= start_s) & (time_s < end_s), wave, values)
+
+
 def source(rhythm: Rhythm, rate_hz: float) -> Source:
     return ecg_input(waveform(rhythm, rate_hz), rate_hz).source

@@ -1,6 +1,6 @@
 """When the synthetic heart beats."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -65,6 +65,12 @@ def ectopic(duration_s: float, bpm: float = 72, every: int = 9, seed: int = 0) -
     index = np.arange(len(sinus.times_s))
     ventricular = (index % every == every - 1) & (index > 4)
     return Rhythm(duration_s, sinus.times_s - ventricular * 0.35 * 60 / bpm, ventricular)
+
+
+def paused(heart: Rhythm, start_s: float, length_s: float) -> Rhythm:
+    """Without the beats of this span. The pause is up to two intervals longer."""
+    kept = (heart.times_s < start_s) | (heart.times_s >= start_s + length_s)
+    return replace(heart, times_s=heart.times_s[kept], ventricular=heart.ventricular[kept])
 
 
 def fibrillating(duration_s: float, bpm: float = 90, seed: int = 0) -> Rhythm:
