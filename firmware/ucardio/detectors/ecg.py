@@ -27,7 +27,16 @@ from ucardio.detectors.ecg_learning import (
 )
 from ucardio.detectors.ecg_peaks import BATCH, RATE_HZ, SHAPE_LENGTH, Peak, PeakFinder
 from ucardio.dsp.shape import blend, likeness_q8
-from ucardio.events import BEAT_WIDTH, DOUBTFUL, FLAT, NOISE, ODD_SHAPE, PAUSED, VENTRICULAR_BEAT, EventQueue
+from ucardio.events import (
+    BEAT_WIDTH,
+    DOUBTFUL,
+    FLAT,
+    NOISE,
+    ODD_SHAPE,
+    PAUSED,
+    VENTRICULAR_BEAT,
+    EventQueue,
+)
 from ucardio.viper import bind, zeros
 
 TYPE_CHECKING = False
@@ -497,7 +506,9 @@ class Ecg(SignalDetector):
 
         if watch := self._watch:
             edge_q8 = (peak.sharpness << 8) // peak.height
-            watch.sharp_beats += edge_q8 >= BLUNT_EDGE and likeness >= _SAME and contrast_q4 >= ISOLATED
+            watch.sharp_beats += (
+                edge_q8 >= BLUNT_EDGE and likeness >= _SAME and contrast_q4 >= ISOLATED
+            )
             if watch.going:
                 return
             if watch.suspects:
