@@ -9,7 +9,6 @@ import numpy as np
 
 from ucardio_host.analysis.method import Findings, Result
 from ucardio_host.analysis.report_signal import MISSING, packed, signal_of
-from ucardio_ref.source import Ints
 
 # The key of a list in the result, the key of its value, and what to call that.
 _TRENDS = (
@@ -185,7 +184,7 @@ class Timeline:
     def _beats(self) -> dict[str, Any]:
         flags = [tuple(beat["flags"]) for beat in self._result.get("beats", ())]
         codes = {names: code for code, names in enumerate(dict.fromkeys([(), *flags]))}
-        steps_ms: Ints = np.diff(np.rint(1000 * self._times_s).astype(np.int64), prepend=0)
+        steps_ms = np.array(np.diff(np.rint(1000 * self._times_s), prepend=0), np.int64)
         # An interval nearly always is the step, so their difference packs to nothing.
         excess_ms = np.where(self._intervals_ms, self._intervals_ms - steps_ms, MISSING)
         return {

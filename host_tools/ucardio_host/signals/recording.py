@@ -163,9 +163,9 @@ def _scale(survey: Floats, finest: float) -> tuple[Floats, float]:
 
 def _counts(values: Floats, centre: Floats, per_count: float) -> NDArray[np.int16]:
     with np.errstate(over="ignore"):
-        scaled = (values - centre) / per_count
+        scaled: Floats = (values - centre) / per_count
     scaled[np.isnan(scaled)] = 0
-    return np.rint(scaled.clip(-32767, 32767)).astype(np.int16)
+    return np.asarray(np.rint(scaled.clip(-32767, 32767)), np.int16)
 
 
 def _digitise_parts(values: Parts, rate_hz: float, unit: str | None, finest: float) -> Input:
