@@ -61,7 +61,8 @@ def _abnormal_s(header: Path, beats_s: Floats, rate_hz: float) -> Floats:
     return np.setdiff1d(beats_s, normal_s)
 
 
-def _score_record(trial: Trial, header: Path, in_full: bool) -> dict[int, _Tally]:
+def _score_record(trial: Trial, task: tuple[Path, bool]) -> dict[int, _Tally]:
+    header, in_full = task
     record = load(header)
     if record.unit != "mV":
         raise UserError(f"{header} is not in mV, so microvolts cannot be added: leave it out")
@@ -108,7 +109,8 @@ def _run(trial: Trial) -> Scores:
     headers = annotated_headers(trial.folder)
     names = {header.stem for header in headers}
     in_full = _MITDB_IN_SINUS_RHYTHM if names >= _MITDB_IN_SINUS_RHYTHM else names
-    records = {h.stem: _score_record(trial, h, h.stem in in_full) for h in headers}
+    tallies = trial.each(_score_record, [(header, header.stem in in_full) for header in headers])
+    records = {header.stem: tally for header, tally in zip(headers, tallies, strict=True)}
     rows = [{"record": name, **_figures([record])} for name, record in records.items()]
     summary = _figures([records[name] for name in in_full], with_classic=True)
     of_all = _figures(list(records.values()))

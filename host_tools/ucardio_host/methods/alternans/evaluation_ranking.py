@@ -7,6 +7,7 @@ from statistics import median
 
 from ucardio_host import readers
 from ucardio_host.analysis.evaluation import Evaluation, Scores, Trial
+from ucardio_host.analysis.method import Result
 from ucardio_host.common.errors import UserError
 from ucardio_host.signals import signals
 from ucardio_host.signals.recording import Channel
@@ -35,14 +36,16 @@ def _amplitude_uv(trial: Trial, lead: Channel) -> float:
     return median([float(amplitude or 0) for amplitude in amplitudes] or [0])
 
 
+def _score(trial: Trial, row: dict[str, str]) -> Result:
+    leads = readers.read(trial.folder / f"{row['record']}.hea").channels
+    found_uv = max(_amplitude_uv(trial, lead) for lead in leads)
+    return {"record": row["record"], "true_uv": _true_uv(row), "found_uv": found_uv}
+
+
 def _run(trial: Trial) -> Scores:
     from scipy.stats import kendalltau
 
-    rows = []
-    for row in sorted(_rows(trial.folder), key=_true_uv):
-        leads = readers.read(trial.folder / f"{row['record']}.hea").channels
-        found_uv = max(_amplitude_uv(trial, lead) for lead in leads)
-        rows.append({"record": row["record"], "true_uv": _true_uv(row), "found_uv": found_uv})
+    rows = trial.each(_score, sorted(_rows(trial.folder), key=_true_uv))
     tau = kendalltau([row["true_uv"] for row in rows], [row["found_uv"] for row in rows]).statistic
     return Scores({"records": len(rows), "kendall_tau": None if math.isnan(tau) else tau}, rows)
 

@@ -95,27 +95,33 @@ def _median_error_ms(scores: list[BeatScore]) -> float | None:
     return median(errors) if errors else None
 
 
+def _score_record(trial: Trial, header: Path) -> tuple[list[BeatScore], Counter[str]]:
+    """The beats from each start, and the verdicts of the whole record."""
+    values, rate_hz, unit = load(header)
+    true_s = true_beats(header)
+    scores = []
+    for start_s in _STARTS_S:
+        first = round(start_s * rate_hz)
+        if start_s and len(values) - first < 3 * _LEARNING_S * rate_hz:
+            break
+        prepared = chest_input(values[first:], rate_hz, unit)
+        result = trial.analyze("chest", prepared, ["fibrillation"])
+        scores.append(score_beats(true_s - first / rate_hz, beat_times(result)))
+        if not start_s:
+            verdicts = _verdicts(result)
+    return scores, verdicts
+
+
 def _with_ecg(trial: Trial) -> Scores:
-    """Verdicts are those of the whole records."""
     rhythms = _rhythms(trial.folder)
     by_start: dict[int, list[BeatScore]] = defaultdict(list)
     by_rhythm: dict[str, Counter[str]] = defaultdict(Counter)
     records = []
-    for header in _headers(trial.folder):
-        values, rate_hz, unit = load(header)
-        true_s = true_beats(header)
+    headers = _headers(trial.folder)
+    for header, (scores, verdicts) in zip(headers, trial.each(_score_record, headers), strict=True):
         rhythm = rhythms.get(header.stem, "unlabelled")
-        scores = []
-        for start_s in _STARTS_S:
-            first = round(start_s * rate_hz)
-            if start_s and len(values) - first < 3 * _LEARNING_S * rate_hz:
-                break
-            prepared = chest_input(values[first:], rate_hz, unit)
-            result = trial.analyze("chest", prepared, ["fibrillation"])
-            scores.append(score_beats(true_s - first / rate_hz, beat_times(result)))
-            by_start[start_s].append(scores[-1])
-            if not start_s:
-                verdicts = _verdicts(result)
+        for start_s, score in zip(_STARTS_S, scores, strict=False):
+            by_start[start_s].append(score)
         by_rhythm[rhythm].update(verdicts)
         records.append(
             {

@@ -139,13 +139,17 @@ def _by_record(folder: Path, suffix: str) -> dict[Path, list[Row]]:
     return {path: rows for path, rows in records.items() if path.is_file()}
 
 
+def _record_pairs(trial: Trial, task: tuple[Path, list[Row], str]) -> list[Pair]:
+    header, rows, kind = task
+    channels = [channel for channel in readers.read(header).channels if kind_of(channel) == kind]
+    return _pairs(trial, signals()["pulse"].prepare(channels[:1]), rows) if channels else []
+
+
 def pulse_pairs(trial: Trial, kind: str) -> dict[str, list[Pair]]:
     """For each record that has a channel of this kind."""
-    pairs = {}
-    for header, rows in _by_record(trial.folder, ".hea").items():
-        if channels := [c for c in readers.read(header).channels if kind_of(c) == kind]:
-            pairs[header.stem] = _pairs(trial, signals()["pulse"].prepare(channels[:1]), rows)
-    return pairs
+    records = _by_record(trial.folder, ".hea")
+    found = trial.each(_record_pairs, [(*record, kind) for record in records.items()])
+    return {header.stem: pairs for header, pairs in zip(records, found, strict=True) if pairs}
 
 
 def summary_of(pairs: list[Pair]) -> Result:

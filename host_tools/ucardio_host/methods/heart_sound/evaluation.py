@@ -72,19 +72,20 @@ def _errors(rows: list[Result], key: str) -> list[float]:
     return [np.inf if row[key] is None else abs(row[key] - row[f"true_{key}"]) for row in rows]
 
 
-def _run(trial: Trial) -> Scores:
-    rows = []
-    for path in _labelled(trial.folder):
-        _, prepared = analysis.prepare(readers.read(path), "heart-sound")
-        result = trial.analyze("heart-sound", prepared, ["heart_sound", "hrv"])
-        true_s = _load(path.with_suffix(".beats.csv"), 1)[:, 0]
-        if len(true_s) < 3:
-            raise UserError(f"{path.with_suffix('.beats.csv')} has under 3 beats: remove it")
-        row = score(result, true_s, _load(path.with_suffix(".spans.csv"), 2))
-        if not path.with_suffix(".dat").is_file():
-            row["true_rmssd_ms"] = None
-        rows.append({"record": path.stem, **row})
+def _row(trial: Trial, path: Path) -> Result:
+    _, prepared = analysis.prepare(readers.read(path), "heart-sound")
+    result = trial.analyze("heart-sound", prepared, ["heart_sound", "hrv"])
+    true_s = _load(path.with_suffix(".beats.csv"), 1)[:, 0]
+    if len(true_s) < 3:
+        raise UserError(f"{path.with_suffix('.beats.csv')} has under 3 beats: remove it")
+    row = score(result, true_s, _load(path.with_suffix(".spans.csv"), 2))
+    if not path.with_suffix(".dat").is_file():
+        row["true_rmssd_ms"] = None
+    return {"record": path.stem, **row}
 
+
+def _run(trial: Trial) -> Scores:
+    rows = trial.each(_row, _labelled(trial.folder))
     summary: Result = {
         "recordings": len(rows),
         "rate_within_5_bpm_percent": 100 * mean(error <= 5 for error in _errors(rows, "bpm")),

@@ -73,7 +73,7 @@ def _score(trial: Trial, subject: dict[str, Any]) -> Result:
 
 
 def _run(trial: Trial) -> Scores:
-    rows = [_score(trial, subject) for subject in _subjects(trial.folder)]
+    rows = trial.each(_score, _subjects(trial.folder))
     summary: Result = {
         "records": len(rows),
         "equal_to_direct_count": sum(row["equals_direct_count"] for row in rows),
