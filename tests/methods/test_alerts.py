@@ -43,6 +43,22 @@ def test_a_few_seconds_of_any_rate_raise_nothing(engine):
     assert not alerts_of(engine, ecg.waveform(paced((70, 30), (180, 8), (70, 30), (30, 8)), 250))
 
 
+def test_each_pause_is_one_alert(engine):
+    heart = rhythm.paused(rhythm.paused(rhythm.normal(100), 20, 4), 50, 11)
+    alerts = alerts_of(engine, ecg.waveform(heart, 250))
+    assert [alert["kind"] for alert in alerts] == ["pause"] * 2
+    assert (alerts[1]["start_s"], alerts[1]["end_s"]) == pytest.approx((50, 61), abs=1)
+    assert alerts[1]["raised_s"] - alerts[1]["start_s"] == pytest.approx(3, abs=0.5)
+
+
+def test_ventricular_fibrillation_is_one_alert_that_lasts_to_the_end(engine):
+    values = ecg.with_ventricular_fibrillation(ecg.waveform(rhythm.normal(70), 250), 250, 30, 70)
+    (alert,) = alerts_of(engine, values)
+    assert (alert["kind"], alert["end_s"]) == ("ventricular", 70)
+    assert alert["start_s"] == pytest.approx(30, abs=3)
+    assert alert["raised_s"] < 40
+
+
 def test_the_limits_are_settings(engine):
     values = ecg.waveform(paced((48, 60), (130, 60)), 250)
     assert not alerts_of(engine, values)

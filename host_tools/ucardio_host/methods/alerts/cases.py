@@ -6,9 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from ucardio_host.analysis.method import Case
+from ucardio_host.signals.ecg import ecg_input
 from ucardio_host.signals.recording import Floats
 from ucardio_host.signals.rr import rr_input
-from ucardio_host.simulation.patient import ecg, rhythm
+from ucardio_host.simulation.patient import alternans, ecg, rhythm
 from ucardio_ref.events import TIME_WRAP_MS
 
 
@@ -20,7 +21,7 @@ def _rates() -> Floats:
     """Each limit from both sides and exactly, then relief, a gap, a long blindness, and pauses."""
     paces = [
         (1500, 18), (1520, 19), (1400, 22), (1250, 10), (1600, 7), (1364, 22), (1363, 6),
-        (400, 16), (395, 11), (800, 6), (398, 21), (440, 11), (1000, 15), (390, 16),
+        (400, 16), (395, 11), (800, 6), (398, 21), (440, 11), (1000, 15), (390, 22),
         (20_000, 20), (390, 6), (700_000, 700), (390, 21), (446, 16),
         (2500, 5), (2501, 3), (1000, 4), (2900, 3), (1000, 5), (2800, 20),
     ]  # fmt: skip
@@ -48,6 +49,23 @@ def cases() -> Iterator[Case]:
     sliding = {"window_beats": 32, "step_beats": 8}
     detectors = {"intervals": {}, "fibrillation": sliding, "alerts": {"fibrillation_s": 30}}
     yield Case("alerts, sliding windows", source, detectors)
+    yield from _dangers()
+
+
+def _dangers() -> Iterator[Case]:
+    heart = rhythm.paused(rhythm.paused(rhythm.normal(62, 90), 8, 3.5), 18, 7)
+    values = ecg.with_ventricular_fibrillation(ecg.waveform(heart, 100), 100, 32, 42)
+    yield Case("alerts, dangers", ecg_input(values, 100).source, {"ecg": {}, "alerts": {}})
+    ending = ecg_input(values[:2470], 100).source
+    yield Case("alerts, ending in a pause", ending, {"ecg": {}, "alerts": {"pause_ms": 4000}})
+    values = ecg.waveform(rhythm.fibrillating(40, 150), 100)
+    values[1500:3000] += np.random.default_rng(0).normal(0, 0.25, 1500)
+    doubtful = ecg_input(values, 100).source
+    yield Case("alerts, doubtful beats", doubtful, {"ecg": {}, "alerts": {"fast_bpm": 100}})
+    heart = rhythm.normal(80, 100)
+    values = alternans.added(ecg.waveform(heart, 100), 100, heart.times_s[:-16], 100)
+    detectors = {"ecg": {}, "alternans": {"block_beats": 16}, "alerts": {}}
+    yield Case("alerts, alternans", ecg_input(values, 100).source, detectors)
 
 
 def bench(slow: bool) -> Case:
