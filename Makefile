@@ -4,7 +4,7 @@ BIN := .venv/bin
 STUBS := .venv/stubs
 READY := .venv/ready
 
-.PHONY: demo test lint format mutants station-benchmark
+.PHONY: demo test lint format mutants wear station-benchmark
 
 demo: $(READY)
 	$(BIN)/ucardio demo
@@ -23,6 +23,10 @@ lint: $(READY)
 # Slow, so not part of `test`: how many random changes to the detectors does `conform` catch?
 mutants: $(READY)
 	$(BIN)/python -m ucardio_host.analysis.conformance.mutants
+
+# About 25 minutes: two simulated weeks, and mitdb through the packed log.
+wear: $(READY)
+	$(BIN)/pytest -s tests/firmware/check_wear.py
 
 # About 5 minutes: how many terminals does one station hold?
 station-benchmark: $(READY)

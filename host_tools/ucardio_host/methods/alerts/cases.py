@@ -23,6 +23,7 @@ def _rates() -> Floats:
         (1500, 18), (1520, 19), (1400, 22), (1250, 10), (1600, 7), (1364, 22), (1363, 6),
         (400, 16), (395, 11), (800, 6), (398, 21), (440, 11), (1000, 15), (390, 22),
         (20_000, 20), (390, 6), (700_000, 700), (390, 21), (446, 16),
+        (390, 22), (595_000, 595), (390, 6), (900, 11), (390, 11), (900, 11), (390, 11), (900, 17),
         (2500, 5), (2501, 3), (1000, 4), (2900, 3), (1000, 5), (2800, 20),
     ]  # fmt: skip
     return np.concatenate([_steady(*pace) for pace in paces])
@@ -59,7 +60,7 @@ def _dangers() -> Iterator[Case]:
     ending = ecg_input(values[:2470], 100).source
     yield Case("alerts, ending in a pause", ending, {"ecg": {}, "alerts": {"pause_ms": 4000}})
     values = ecg.waveform(rhythm.fibrillating(40, 150), 100)
-    values[1500:3000] += np.random.default_rng(0).normal(0, 0.25, 1500)
+    values[1000:] += np.random.default_rng(0).normal(0, 0.3, 3000)
     doubtful = ecg_input(values, 100).source
     yield Case("alerts, doubtful beats", doubtful, {"ecg": {}, "alerts": {"fast_bpm": 100}})
     heart = rhythm.normal(80, 100)
