@@ -143,7 +143,7 @@ def cases() -> Iterator[Case]:
     yield _case("alternans, a pause", paused, block_beats=10)
     sliding = _patient(rhythm.normal(12, bpm=150), 125)
     yield _case("alternans, sliding", sliding, block_beats=9, mode="real_time", emd=True)
-    yield _extreme("poor beats", 1000, 300, 100, noise=120)
+    yield _extreme("poor beats", 1000, 300, 100, noise=130)
     yield _extreme("under a count", 100, 30, 0.6, noise=0.3)
     yield _extreme("T waves too tall", 60_000, 40_000, 900, level=-30_000)
     yield _extreme("T waves too deep", -60_000, -40_000, 900, level=30_000)
