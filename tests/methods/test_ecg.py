@@ -3,9 +3,10 @@ import pytest
 from hypothesis import given, settings
 
 from support import analyze, assert_conforms, block_sizes, hostile_sources
-from ucardio_host.analysis.evaluation import Trial, beat_times
+from ucardio_host.analysis.evaluation import Trial, beat_times, choose
 from ucardio_host.analysis.scoring import match
-from ucardio_host.methods.ecg.evaluation import EVALUATION, load
+from ucardio_host.engines import Reference
+from ucardio_host.methods.ecg.evaluation import EVALUATION, load, score_beats
 from ucardio_host.signals.ecg import ecg_input
 from ucardio_host.simulation.patient import ecg, rhythm
 
@@ -130,6 +131,49 @@ def test_mitdb_meets_the_accuracy_targets(unix, data):
 def test_noise_at_6_db_costs_no_more_than_it_costs_sleepecg(unix, data, noise):
     summary = EVALUATION.run(Trial(data / "mitdb", unix, noise=data / "nstdb" / noise)).summary
     assert summary["f1_percent"] >= summary["sleepecg_f1_percent"]
+
+
+def test_beats_in_motion_are_found_and_are_no_fibrillation(unix, data):
+    summary = score_beats(Trial(data / "ecg_motion", unix), peers=()).summary
+    assert summary["f1_percent"] >= 97.5
+    assert summary["fibrillation_windows_percent"] <= 2
+    assert summary["false_quality"] < summary["real_quality"] - 20
+
+
+def test_noise_alone_seldom_gives_beats(data):
+    (evaluation,) = choose(data / "nstdb", None)
+    minutes = evaluation.run(Trial(data / "nstdb", Reference())).summary
+    assert minutes.pop("em_minutes_with_beats") <= 2
+    assert minutes == {"bw_minutes_with_beats": 0, "ma_minutes_with_beats": 0}
+
+
+def test_ventricular_rhythms_are_named_and_others_are_not(unix, data):
+    (evaluation,) = choose(data / "ecg_ventricular", None)
+    summary = evaluation.run(Trial(data / "ecg_ventricular", unix)).summary
+    assert summary["vf_named_percent"] >= 80
+    assert summary["vt_seen_percent"] >= 70
+    assert summary["vf_calm_percent"] <= 2
+    assert (summary["vf_hrv_with_rmssd_percent"] or 0) <= 2
+    assert summary["other_named_percent"] <= 1
+    assert summary["noise_named_percent"] <= 5
+
+
+def test_a_warm_start_finds_a_first_beat_that_is_unlike_the_rest(engine):
+    heart = rhythm.normal(10)
+    heart.ventricular[0] = True
+    prepared = ecg_input(ecg.waveform(heart, 360), 360)
+    warm, cold = (
+        len(analyze(engine, "ecg", prepared, f"warm_start={state}", only=["ecg"])["beats"])
+        for state in ("on", "off")
+    )
+    assert warm == len(heart.times_s) == cold + 1
+
+
+@pytest.mark.parametrize("name", ["ecg_ventricular/cu11", "ecg_motion/s4_run"])
+def test_a_troubled_record_is_bit_exact(each_engine, data, name):
+    record = load(data / f"{name}.hea")
+    source = ecg_input(record.ecg[-40_000:], record.rate_hz).source
+    assert_conforms(each_engine, source, {"ecg": {}, "hrv": {}, "fibrillation": {}})
 
 
 @pytest.mark.parametrize("name", MITDB.split())

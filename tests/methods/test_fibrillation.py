@@ -7,6 +7,7 @@ from hypothesis import given, settings
 
 from support import analyze, assert_conforms, assert_refused, block_sizes, hostile_sources
 from ucardio_host.analysis.evaluation import Trial, choose
+from ucardio_host.engines import Reference
 from ucardio_host.signals.ecg import ecg_input
 from ucardio_host.signals.recording import Input
 from ucardio_host.signals.rr import rr_input
@@ -248,3 +249,32 @@ def test_the_other_events_of_heart_sound_are_not_beats(engine):
     result = analyze(engine, "heart-sound", prepared)
     (window,) = result["fibrillation"]
     assert (window["verdict"], window["intervals"]) == ("absent", len(result["beats"]) - 1)
+
+
+@pytest.mark.parametrize("bpm", [45, 70, 130])
+def test_30_s_of_ecg_get_a_verdict(engine, bpm):
+    for heart, verdict in (rhythm.fibrillating, "present"), (rhythm.normal, "absent"):
+        prepared = ecg_input(ecg.waveform(heart(30, bpm), 250), 250)
+        windows = analyze(engine, "ecg", prepared, only=["fibrillation"])["fibrillation"]
+        assert {window["verdict"] for window in windows} == {verdict}
+
+
+def test_p_waves_speak_against_fibrillation(engine):
+    def evidence(fibrillating, *assignments):
+        heart = rhythm.from_intervals(40, IRREGULAR / 800, fibrillating)
+        prepared = ecg_input(ecg.waveform(heart, 250), 250)
+        result = analyze(engine, "ecg", prepared, *assignments, only=["fibrillation"])
+        return result["fibrillation"][0]["evidence"]
+
+    assert evidence(False) < evidence(True) - 0.5
+    assert evidence(False, "p_waves=off") == pytest.approx(evidence(True, "p_waves=off"), abs=0.1)
+
+
+def test_handheld_strips_meet_their_targets(data):
+    (evaluation,) = choose(data / "ecg_handheld", None)
+    summary = evaluation.run(Trial(data / "ecg_handheld", Reference())).summary
+    assert summary["fibrillation_flagged_percent"] >= 85
+    assert summary["normal_flagged_percent"] <= 1.5
+    assert summary["other_flagged_percent"] <= 9
+    assert summary["noisy_flagged_percent"] <= 10
+    assert summary["unjudged_percent"] <= 3

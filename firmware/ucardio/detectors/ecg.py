@@ -328,6 +328,7 @@ class Ecg(SignalDetector):
                     return self._judge(peak)
                 if faint or self._since_convincing_ms > _LOST_MS:
                     return _REJECT
+                self._compare(peak, self._shape)  # which learning used as scratch
         else:
             familiar = likeness >= _ALIKE and self._fits(peak)
 

@@ -21,8 +21,10 @@ _DELAY_MS = const(2)  # of the trace
 
 # Likeness, of 256
 _FOREIGN = const(154)
+_UNLIKE = const(192)
 _CHANGED = const(230)
-_P_WAVE_DROP = const(51)  # under its usual likeness
+_P_WAVE_DROP = const(36)  # under their usual likeness
+_QRS_DROP = const(12)
 
 # Intervals, as parts of the period
 _HASTY_25THS = const(24)
@@ -70,6 +72,7 @@ class Waves:
     def reset(self) -> None:
         self._known = False
         self._usual_p_q8 = self.p_wave = 0
+        self._usual_qrs_q8 = _CHANGED
 
     def examine(self, time_ms: int, flags: int, interval_ms: int, period_ms: int) -> int:
         """The beat's flags with what its waves add."""
@@ -94,12 +97,16 @@ class Waves:
         early = 8 * interval_ms < _EARLY_8THS * period_ms
         if (qrs_q8 < _FOREIGN and (odd or hasty)) or (qrs_q8 < _CHANGED and early):
             flags |= VENTRICULAR_BEAT | ODD_SHAPE
-        if hasty and (qrs_q8 < _CHANGED or p_q8 < self._usual_p_q8 - _P_WAVE_DROP):
+        elif qrs_q8 < _UNLIKE:
+            flags |= ODD_SHAPE
+        unusual = qrs_q8 < self._usual_qrs_q8 - _QRS_DROP or p_q8 < self._usual_p_q8 - _P_WAVE_DROP
+        if hasty and unusual:
             flags |= PREMATURE
         if not (odd or early):
             blend(self._usual_atrial, atrial, _ATRIAL, 2)
             blend(self._usual_ventricular, ventricular, _VENTRICULAR, 3)
             self._usual_p_q8 += (p_q8 - self._usual_p_q8) >> 3
+            self._usual_qrs_q8 += (qrs_q8 - self._usual_qrs_q8) >> 3
         if not flags & ODD_SHAPE:
             self.p_wave = max(1, NO_LIKENESS + p_q8)
         return flags

@@ -51,7 +51,7 @@ _FEWEST_SOUND = const(16)  # intervals between beats of the usual shape, to be j
 _SOUND_MARGIN_MILLI = const(100)  # as fewer intervals give less certain evidence
 _LONGEST_BREAK_MS = const(10_000)  # inside a window
 _REPEATING_MILLI = const(500)  # noise cannot fake a novelty under this
-_FEWEST_A_DOUBT = const(4)  # intervals for each that touches an uncertain beat
+_FEWEST_A_DOUBT = const(3)  # intervals for each that touches an uncertain beat
 _BEATING_A_LOST = const(3)  # ms of intervals that a window needs for each one lost
 
 # The pace's share of the evidence: 5 a bpm, from 60 to 140
@@ -203,6 +203,7 @@ class Fibrillation(Detector):
         variation = self._timing.variation_milli()
         evidence = self._weigh(intervals, count)
         novelty, disorder = self._novelty, self._disorder
+        doubts = count - select(intervals, self._odd, self._scratch, count, ODD_SHAPE)
         # Ventricular beats alone can make a rhythm irregular, so it must be so without them too.
         sound = select(intervals, self._odd, self._scratch, count, 0)
         judged, length, alone = intervals, count, evidence
@@ -213,12 +214,11 @@ class Fibrillation(Detector):
         if p_waves := self._seen_p_waves():
             mostly_odd = sound < _FEWEST_SOUND and 2 * sound < count
             evidence = self._weigh_with_p_waves(
-                judged, length, alone, mostly_odd, intervals, p_waves, count
+                judged, length, alone, mostly_odd, doubts, intervals, p_waves, count
             )
         grade = self._grade(count, variation) if total(self._amplitudes, count) else UNKNOWN
 
         too_broken = _BEATING_A_LOST * lost_ms > beating_ms
-        doubts = count - select(intervals, self._odd, self._scratch, count, ODD_SHAPE)
         poor = quality < self._quality or _FEWEST_A_DOUBT * doubts > count
         may_be_noise = poor and novelty >= _REPEATING_MILLI
         reason = 0

@@ -9,8 +9,8 @@ from ucardio_ref.source import Ints
 
 ATRIAL_MS = np.arange(-256, -63, STEP_MS)  # from the beat
 VENTRICULAR_MS = np.arange(-96, 209, STEP_MS)
-FOREIGN, CHANGED = 154, 230  # likeness of the ventricular waves, of 256
-P_WAVE_DROP = 51  # under its usual likeness
+FOREIGN, UNLIKE, CHANGED = 154, 192, 230  # likeness of the ventricular waves, of 256
+P_WAVE_DROP, QRS_DROP = 36, 12  # under their usual likeness
 
 
 def outline(values: Ints) -> Ints:
@@ -25,7 +25,7 @@ class Waves:
 
     def __init__(self) -> None:
         self._atrial = self._ventricular = np.zeros(0, np.int64)
-        self._usual_p_q8 = 0
+        self._usual_p_q8, self._usual_qrs_q8 = 0, CHANGED
 
     def examine(
         self, trace: Trace, time_ms: int, flags: int, interval_ms: int, period_ms: int
@@ -47,10 +47,14 @@ class Waves:
         hasty, early = 25 * interval_ms < 24 * period_ms, 8 * interval_ms < 7 * period_ms
         if (qrs_q8 < FOREIGN and (odd or hasty)) or (qrs_q8 < CHANGED and early):
             flags |= Flag.VENTRICULAR | Flag.ODD_SHAPE
-        if hasty and (qrs_q8 < CHANGED or p_q8 < self._usual_p_q8 - P_WAVE_DROP):
+        elif qrs_q8 < UNLIKE:
+            flags |= Flag.ODD_SHAPE
+        unusual = qrs_q8 < self._usual_qrs_q8 - QRS_DROP or p_q8 < self._usual_p_q8 - P_WAVE_DROP
+        if hasty and unusual:
             flags |= Flag.PREMATURE
         if not (odd or early):
             self._atrial = blend(self._atrial, atrial, 2)
             self._ventricular = blend(self._ventricular, ventricular, 3)
             self._usual_p_q8 += (p_q8 - self._usual_p_q8) // 8
+            self._usual_qrs_q8 += (qrs_q8 - self._usual_qrs_q8) // 8
         return flags, 0 if flags & Flag.ODD_SHAPE else max(1, NO_LIKENESS + p_q8)

@@ -170,7 +170,7 @@ class _Judge:
         evidence, novelty, disorder = _weigh(intervals)
         sound = intervals[odd == 0]
         if p_waves.any():
-            evidence = _weigh_with_p_waves(intervals, sound, p_waves)
+            evidence = _weigh_with_p_waves(intervals, odd, p_waves)
         elif _FEWEST_SOUND <= len(sound) < count:
             evidence = min(evidence, _weigh(sound)[0] + _SOUND_MARGIN_MILLI)
 
@@ -193,7 +193,7 @@ class _Judge:
 
     def _may_be_noise(self, quality: int, odd: Ints, novelty: int) -> bool:
         """Poor beats are still believed if their intervals repeat, which noise cannot fake."""
-        poor = quality < self.min_quality or np.count_nonzero(odd & _UNCERTAIN) > len(odd) / 4
+        poor = quality < self.min_quality or np.count_nonzero(odd & _UNCERTAIN) > len(odd) / 3
         return bool(poor) and novelty >= _REPEATING_MILLI
 
     def _rule(self, amplitudes: Ints, intervals: Ints, variation: int) -> AmplitudeRule:
@@ -236,16 +236,18 @@ def _weigh(intervals: Ints) -> tuple[int, int, int]:
     return unpatterned + 4 * disorder // 5 + _pace(count, sum_ms), novelty, disorder
 
 
-def _weigh_with_p_waves(intervals: Ints, sound: Ints, p_waves: Ints) -> int:
+def _weigh_with_p_waves(intervals: Ints, odd: Ints, p_waves: Ints) -> int:
     """The weights are from a logistic fit, scaled so that the same threshold serves."""
+    sound = intervals[odd == 0]
+    doubt = 300 * int(np.count_nonzero(odd & _UNCERTAIN)) // len(odd)
     judged = sound if len(sound) >= _FEWEST_SOUND else intervals
     mostly_odd = len(sound) < min(_FEWEST_SOUND, len(intervals) / 2)
     jumps = np.count_nonzero(abs(np.diff(judged)) > judged.sum() // (16 * len(judged)))
     # After a short interval, the last T wave hides the P wave or passes for one.
     seen = p_waves[(p_waves > 0) & (intervals >= intervals.sum() // len(intervals))]
     likeness_q8 = int(seen.sum()) // len(seen) - NO_LIKENESS if len(seen) else 0
-    evidence = 2 * _weigh(judged)[0] // 5 + 1700 * int(jumps) // (len(judged) - 1) + 610
-    return max(evidence - 4 * likeness_q8 - 900 * mostly_odd, 0)
+    evidence = 2 * _weigh(judged)[0] // 5 + 1700 * int(jumps) // (len(judged) - 1) + 570
+    return max(evidence - 4 * likeness_q8 - 900 * mostly_odd - doubt, 0)
 
 
 def _relate(amplitudes: Ints, timings: Ints) -> tuple[int, int]:

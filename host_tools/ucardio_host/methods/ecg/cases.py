@@ -18,15 +18,24 @@ from ucardio_ref.source import Source, Stretch
 _BASELINE_FRAMES = 720
 
 # Chosen from many, for the conditions that they turn and the changed lines that they catch
-_SEEDS = (4, 5, 8, 14, 18, 19, 33, 112, 115, 171, 207, 293, 352, 355)
+_SEEDS = (4, 5, 8, 14, 18, 19, 33, 112, 115, 171, 207, 293, 352, 355, 484, 527, 538)
+
+_ARREST_SEEDS = (4, 10, 12, 16, 25, 28, 35, 102)
+_STAGES = ("warm_start", "pauses", "ventricular", "waves")
 
 UNREACHABLE = {
+    "ecg_ventricular._report: told_ms >= 0": "a beat or a gap is reported within the first 3 s",
+    "ecg_learning.period_ms: peak": "the seed is held, so there is an oldest peak",
     "ecg._weigh: later": "the loop has already ended if there is no later peak",
 }
 
 
 def erratic_case(seed: int) -> Case:
     return Case(f"ecg, erratic {seed}", erratic.ecg(seed, 20), {"ecg": {}})
+
+
+def arrest_case(seed: int) -> Case:
+    return Case(f"ecg, arrest {seed}", erratic.arrest(seed, 18), {"ecg": {}})
 
 
 def _waves(duration_s: float, times_s: ArrayLike, height: float, width_s: float = 0.01) -> Floats:
@@ -55,7 +64,15 @@ def _heart_block() -> Source:
     before = _waves(6, np.arange(0.5, 3, 0.7), 1000) + _waves(6, np.arange(0.33, 6, 0.7), 290, 0.02)
     after = _waves(9, np.arange(0.33, 9, 0.7), 290, 0.02)
     return Source(
-        250_000, [Stretch(_samples(before), 5000, Reason.MISSING), Stretch(_samples(after))]
+        250_000, [Stretch(_samples(before), 27_500, Reason.MISSING), Stretch(_samples(after))]
+    )
+
+
+def _long_pause() -> Source:
+    """At the lowest rate, as it must last over a minute."""
+    counts = _waves(66, [0.5, 1.2, 1.9, 2.6], 1000)
+    return Source(
+        100_000, [Stretch(_samples(np.interp(np.arange(6600), np.arange(16_500) * 0.4, counts)))]
     )
 
 
@@ -78,11 +95,18 @@ def cases() -> Iterator[Case]:
     troubled[4000:5500] = 0
     yield Case("ecg, noise and gaps", ecg_input(troubled, 199.8).source, {"ecg": {}})
     yield Case("ecg, on the limits", _on_the_limits(), {"ecg": {}})
+    yield Case("ecg, on the limits of a gap", _on_the_limits(), {"ecg": {"pauses": False}})
     yield Case("ecg, heart block", _heart_block(), {"ecg": {}})
     yield Case("ecg, out of range", _out_of_range(), {"ecg": {}})
     too_short = Source(8_000_000, [Stretch(np.ones(1, np.int16))])
     yield Case("ecg, one sample", too_short, {"ecg": {}})
+    yield Case("ecg, long pause", _long_pause(), {"ecg": {}})
+    paused = ecg.source(rhythm.paused(rhythm.ectopic(12), 6, 3), 125)
+    for kept in ("", "ventricular", "waves"):
+        settings = {stage: stage == kept for stage in _STAGES}
+        yield Case(f"ecg, {kept or 'the core'} alone", paused, {"ecg": settings})
     yield from map(erratic_case, _SEEDS)
+    yield from map(arrest_case, _ARREST_SEEDS)
 
 
 def bench(slow: bool) -> Case:

@@ -48,6 +48,9 @@ def cases() -> Iterator[Case]:
     source = ecg.source(rhythm.ectopic(20, bpm=110), 125)
     sliding = {"window_beats": 24, "step_beats": 1, "evidence_milli": 2000, "min_quality": 90}
     yield Case("fibrillation, sliding", source, {"ecg": {}, "fibrillation": sliding})
+    yield Case("fibrillation, no P waves", source, {"ecg": {}, "fibrillation": {"p_waves": False}})
+    source = ecg.source(rhythm.paused(rhythm.fibrillating(16), 6, 3), 125)
+    yield Case("fibrillation, brief and paused", source, {"ecg": {}, "fibrillation": {}})
     source = ecg.source(rhythm.fibrillating(17, bpm=110), 125)
     graded = {"variation_milli": 150, "weak_milli": 10, "moderate_milli": 50, "strong_milli": 100}
     for test in ("interval", "rate", "shorter", "pairs"):

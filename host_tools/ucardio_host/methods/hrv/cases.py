@@ -40,6 +40,9 @@ def cases() -> Iterator[Case]:
     yield Case("hrv, every interval", source, {"intervals": {}, "hrv": unfiltered})
     yield from map(erratic_case, _SEEDS)
     yield _sound_case(0)
+    source = ecg.source(rhythm.paused(rhythm.paused(rhythm.normal(18), 5, 1), 11, 3), 125)
+    yield Case("hrv, pauses", source, {"ecg": {}, "hrv": unfiltered | {"normal_only": True}})
+    yield Case("hrv, pauses among every interval", source, {"ecg": {}, "hrv": unfiltered})
     empty = Source(1_000_000, [Stretch(np.zeros(0, np.int16))], start_ms=1234)
     yield Case("hrv, no beats", empty, {"intervals": {}, "hrv": {}})
 

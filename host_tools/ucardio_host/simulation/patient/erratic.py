@@ -117,6 +117,33 @@ def ecg(seed: int, duration_s: float, slowest_s: float = 1.8) -> Source:
     return recorded(chance, counts * values, chance.one_of(0, 0, 1, 2))
 
 
+def arrest(seed: int, duration_s: float) -> Source:
+    """A heart of any rate that stops, races or fibrillates, or whose electrode comes loose."""
+    chance = Chance(seed)
+    time_s = np.arange(round(duration_s * RATE_HZ)) / RATE_HZ
+    hiss = chance.draw.normal(0, chance.size(0.0003, 0.05), len(time_s))
+    period_s, jitter = chance.size(0.15, 3), chance.size(0.003, 0.15)
+    beat, lesser = _Complex.any(chance, 1), chance.one_of(1, 1, chance.size(0.15, 1))
+    beats_s = np.cumsum(period_s * chance.draw.uniform(1 - jitter, 1 + jitter, 150)) - period_s / 2
+    values = hiss.copy()
+    for i, at_s in enumerate(beats_s[beats_s < duration_s]):
+        values += beat.at(time_s - at_s) * (lesser if i % 2 else 1)
+
+    start_s = chance.one_of(0, *[chance.size(3, 8)] * 4)
+    during = (time_s >= start_s) & (time_s < start_s + chance.size(1, duration_s))
+    phase = 2 * np.pi * chance.size(2, 9) * (time_s + chance.size(0.005, 0.1) * np.sin(3 * time_s))
+    small = _Complex.any(chance, chance.size(0.05, 0.6))
+    p_waves = sum(small.at(time_s - at_s) for at_s in np.arange(0, duration_s, chance.size(0.5, 2)))
+    flutter = chance.size(0.02, 2) * (np.sin(phase) + chance.size(0.05, 0.8) * np.sin(2 * phase))
+    instead = chance.one_of(
+        hiss, hiss + p_waves, hiss * chance.size(0.01, 30), hiss + flutter, hiss + flutter,
+        hiss + chance.size(0.05, 1) * np.sin(time_s),
+        hiss + chance.size(0.01, 1) * np.sin(314 * time_s),
+    )  # fmt: skip
+    counts = chance.size(30, 30_000) * np.where(during, instead, values)
+    return recorded(chance, counts, chance.one_of(0, 0, 1, 2))
+
+
 def recorded(chance: Chance, counts: Floats, gaps: int) -> Source:
     """As an ADC gives it, with gaps of up to 35 s. The event clock wraps on the way."""
     samples = np.rint(counts).clip(-32768, 32767).astype(np.int16)
