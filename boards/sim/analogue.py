@@ -1,20 +1,26 @@
-"""Analogue parts on a 12-bit converter whose range is their 3.3 V supply."""
+"""Analogue parts on a 3.3 V supply."""
 
 from boards.sim.part import Part
+
+SUPPLY_V = 3.3
 
 
 class Analogue(Part):
     zero = 0.0  # as a fraction of the supply
     span = 1.0  # in the patient's unit
 
-    def level(self) -> int:
+    def volts(self) -> float:
         if not self.answers():
-            return 0
+            return 0.0
         fraction = self.zero + self.sensed(self.now_s(), self.span) / self.span
-        return max(0, min(4095, round(4095 * fraction)))
+        return SUPPLY_V * max(0.0, min(1.0, fraction))
+
+    def level(self) -> int:
+        """On a 12-bit converter whose range is the supply."""
+        return round(4095 * self.volts() / SUPPLY_V)
 
 
-class Ad8232(Analogue):
+class EcgAmplifier(Analogue):
     """The patient is in mV, and is amplified 1100 times. A loose lead sends it to the rail."""
 
     zero = 0.5

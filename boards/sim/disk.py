@@ -2,7 +2,12 @@
 
 import os
 
+from boards.sim.profiles import profile_of
 from boards.sim.world import World, outside
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -10,26 +15,27 @@ if TYPE_CHECKING:
 
 vfs: "Any" = __import__("vfs")  # its stubs take no block device but their own
 
-_FLASH_BLOCK = 4096
 _SECTOR = 512
-_ERASE_S = 0.045
-_PROGRAM_S_A_BYTE = 0.0004 / 256
 _COUNT, _SIZE, _ERASE = 4, 5, 6  # requests
-_ERASED = b"\xff" * _FLASH_BLOCK
 _IS_FOLDER = 0x4000
 
 
 class Flash:
-    """With the parameters of an rp2. It serves one start of the board: see `cut`."""
+    """A board's own. It serves one start of the board: see `cut`."""
 
-    def __init__(self, image: bytearray) -> None:
+    def __init__(self, image: bytearray, board: "dict[str, Any]") -> None:
         self._image = memoryview(image)
+        self._profile = profile_of(board)
+        self._block = board["block_bytes"]
+        self._is_fat = board["file_system"] == "fat"
         self.world: World | None = None  # whose time its writes take
 
     def mount(self, place: str, formatted: bool = True) -> None:
+        kind: Any = vfs.VfsFat if self._is_fat else vfs.VfsLfs2
+        options = {} if self._is_fat else {"progsize": self._profile.program_bytes}
         if not formatted:
-            vfs.VfsLfs2.mkfs(self, progsize=256)
-        vfs.mount(vfs.VfsLfs2(self, progsize=256), place)
+            kind.mkfs(self, **options)
+        vfs.mount(kind(self, **options), place)
 
     def cut(self, spare: bytearray) -> None:
         """The power has gone, so whatever is still written goes to a copy."""
@@ -38,24 +44,29 @@ class Flash:
         self.world = None
 
     @outside
-    def readblocks(self, block: int, buffer: bytearray, offset: int) -> None:
-        start = _FLASH_BLOCK * block + offset
+    def readblocks(self, block: int, buffer: bytearray, offset: int = 0) -> None:
+        start = self._block * block + offset
         buffer[:] = self._image[start : start + len(buffer)]
 
     @outside
-    def writeblocks(self, block: int, buffer: bytearray, offset: int) -> None:
-        start = _FLASH_BLOCK * block + offset
+    def writeblocks(self, block: int, buffer: bytearray, offset: "int | None" = None) -> None:
+        if offset is None:  # FAT leaves the erasing to the driver
+            self._stall(self._profile.erase_s)
+        start = self._block * block + (offset or 0)
         self._image[start : start + len(buffer)] = buffer
-        if self.world:
-            self.world.spend(_PROGRAM_S_A_BYTE * len(buffer))
+        self._stall(self._profile.program_s_a_byte * len(buffer))
 
     @outside
     def ioctl(self, request: int, block: int) -> int:
+        size: int = self._block
         if request == _ERASE:
-            self._image[_FLASH_BLOCK * block : _FLASH_BLOCK * (block + 1)] = _ERASED
-            if self.world:
-                self.world.spend(_ERASE_S)
-        return {_COUNT: len(self._image) // _FLASH_BLOCK, _SIZE: _FLASH_BLOCK}.get(request, 0)
+            self._image[size * block : size * (block + 1)] = b"\xff" * size
+            self._stall(self._profile.erase_s)
+        return {_COUNT: len(self._image) // size, _SIZE: size}.get(request, 0)
+
+    def _stall(self, duration_s: float) -> None:
+        if self.world:
+            self.world.stall(duration_s)
 
 
 class Card:

@@ -4,16 +4,17 @@ import errno
 import math
 
 from boards.sim.part import expect
+from boards.sim.profiles import Profile, profile_of
 from boards.sim.world import Interrupt, World, outside
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-_DMA_FRAMES = 16
 _FIRST_DATE = (2021, 1, 1, 4, 0, 0, 0, 0)
 
 world: World
+profile: Profile
 _board: "dict[str, Any]"
 _parts: "dict[str, Any]"
 _selected: "list[Any]" = []
@@ -21,8 +22,9 @@ fittings: "dict[str, Any]" = {}
 
 
 def wire(new_world: World, board: "dict[str, Any]", parts: "dict[str, Any]") -> None:
-    global world, _board, _parts
-    world, _board, _parts = new_world, board, parts
+    global world, profile, _board, _parts
+    world, profile, _board, _parts = new_world, profile_of(board), board, parts
+    world.soft_handlers = profile.soft_handlers
 
 
 def power_on() -> None:
@@ -32,6 +34,10 @@ def power_on() -> None:
     for part in _parts.values():
         part.rate_hz = 0.0
         part.power_on()
+
+
+def platform() -> str:
+    return str(_board["platform"])
 
 
 def unique_id() -> bytes:
@@ -86,6 +92,7 @@ class Pin:
         self._selects = [_parts[part] for part in _wired("cs", name)]
         self._interrupt: Interrupt | None = None
         self._fitted = (_fitted("pin", name) + [None])[0]
+        self._leads = [_parts[part] for part in _wired("lo_plus", name) + _wired("lo_minus", name)]
 
     def init(self, mode: int, pull: int) -> None:
         pass
@@ -93,9 +100,15 @@ class Pin:
     def __call__(self, level: "int | None" = None) -> "Any":
         if self._selects:
             return self._select(level)
+        if self._leads:
+            return self._lead_is_off()
         if not self._fitted:
             return 0
         return self._fitted.read() if level is None else self._fitted.drive(level)
+
+    @outside
+    def _lead_is_off(self) -> "Any":
+        return self._leads[0].lead_is_off()
 
     @outside
     def _select(self, level: int) -> None:
@@ -107,14 +120,27 @@ class Pin:
                 _selected.append(part)
                 part.select()
 
-    def irq(self, handler: "Any", trigger: int = 0, hard: bool = False) -> None:
+    def irq(self, handler: "Any", trigger: int = 0, hard: "bool | None" = None) -> None:
+        if hard is not None and not profile.pin_takes_hard:
+            raise TypeError("extra keyword arguments given")
         if self._interrupt:
             world.interrupts.remove(self._interrupt)
             self._interrupt = None
-        for part in _wired("drdy", self.name):
+        for part in _wired("drdy", self.name)[:1]:
             if handler and trigger == Pin.IRQ_FALLING:
-                self._interrupt = Interrupt(_parts[part].next_ready_s, handler, self)
+                self._interrupt = _on_ready(_parts[part], handler, self)
                 world.interrupts.append(self._interrupt)
+
+
+def _on_ready(part: "Any", handler: "Any", pin: Pin) -> Interrupt:
+    return Interrupt(part.next_ready_s, handler, pin, lambda: part.rate_hz)
+
+
+class PWM:
+    def __init__(self, pin: Pin, freq: int, duty_u16: int) -> None:
+        for part in _wired("fclk", pin.name):
+            expect(32_000 <= freq <= 32_768, "FCLK is 32 kHz")
+            _parts[part].clocked = True
 
 
 class SPI:
@@ -180,7 +206,7 @@ class I2C:
 
 
 class I2S:
-    """An input as on an rp2: when its buffer is full, new frames are dropped without a sign."""
+    """An input. When it is full, frames are dropped without a sign: on an ESP32 the oldest."""
 
     RX, MONO = 0, 0
 
@@ -190,7 +216,10 @@ class I2S:
         expect(bits == 16, "the model has only 16-bit input")
         self._microphone = microphone_on(number, pins)
         self._rate_hz = rate
-        self._room = (ibuf - 1) // 8
+        chunk = profile.i2s_frames
+        queued = chunk * (max(2, ibuf // (8 * chunk)) - 1)
+        self._room = queued if profile.i2s_queued else (ibuf - 1) // 8 // chunk * chunk
+        self._slots = b""  # that wait to be read
         self._began_s = world.time_s
         self._clocked = 0
         self._polled = False
@@ -205,14 +234,15 @@ class I2S:
     def readinto(self, buffer: "Any", length: int) -> int:
         expect(self._polled, "a read would block, as the input was never polled")
         due = math.floor((world.time_s - self._began_s) * self._rate_hz) - self._clocked
-        due -= due % _DMA_FRAMES
+        due -= due % profile.i2s_frames
         self._clocked += due
-        kept = min(due, self._room - self._room % _DMA_FRAMES)
-        expect(2 * kept <= length, "the model keeps nothing from one read to the next")
-        slots = self._microphone.slots(due) if self._microphone else bytes(4 * due)
-        for i in range(kept):
+        slots = self._slots + (self._microphone.slots(due) if self._microphone else bytes(4 * due))
+        slots = slots[-4 * self._room :] if profile.i2s_queued else slots[: 4 * self._room]
+        count = min(len(slots) // 4, length // 2)
+        for i in range(count):
             buffer[i] = top_half(slots, i)
-        return 2 * kept
+        self._slots = slots[4 * count :]
+        return 2 * count
 
     def deinit(self) -> None:
         pass
@@ -224,18 +254,31 @@ class ADC:
 
     @outside
     def read_u16(self) -> int:
-        level: int = self._parts[0].level() if self._parts else 0
-        return level << 4 | level >> 8
+        return profile.read_u16(self._parts[0].volts() if self._parts else 0)
 
 
 class Timer:
     PERIODIC = 1
 
-    def __init__(self, number: int, period: int, callback: "Any", hard: bool = False) -> None:
-        def next_s() -> float:
-            return (math.floor(world.time_s * 1000 / period + 1e-6) + 1) * period / 1000
+    def __init__(
+        self, number: int, period: int, callback: "Any", mode: int = 1, hard: bool = False
+    ) -> None:
+        if number not in profile.timer_ids:
+            raise ValueError("no such timer")
+        if hard and profile.timer != "usual":
+            raise ValueError("hard Timers are not implemented")
+        if profile.timer == "nrf" and type(callback) is not type(unique_id):
+            raise ValueError("callback must be a function")
+        rate_hz = (1e6 if profile.timer == "nrf" else 1000) / period
 
-        self._interrupt = Interrupt(next_s, callback, self)
+        def next_s() -> float:
+            return (math.floor(world.time_s * rate_hz + 1e-6) + 1) / rate_hz
+
+        self._interrupt = Interrupt(next_s, callback, self, lambda: rate_hz)
+        if profile.timer != "nrf":
+            self.start()
+
+    def start(self) -> None:
         world.interrupts.append(self._interrupt)
 
     def deinit(self) -> None:

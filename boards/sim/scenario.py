@@ -7,13 +7,15 @@ PART.f32        its patient, as interleaved 32-bit floats
 import json
 from array import array
 
+from boards.sim.ad8232 import Ad8232
 from boards.sim.ads1292r import Ads1292r
 from boards.sim.adxl355 import Adxl355
-from boards.sim.analogue import Ad8232, PressureTransducer
+from boards.sim.analogue import EcgAmplifier, PressureTransducer
 from boards.sim.lsm6 import Lsm6ds3trc, Lsm6dsox
 from boards.sim.max30003 import Max30003
 from boards.sim.max30102 import Max30102
 from boards.sim.microphone import Microphone
+from boards.sim.mpu6050 import Mpu6050
 from boards.sim.part import Part, Waveform
 
 TYPE_CHECKING = False
@@ -23,9 +25,10 @@ if TYPE_CHECKING:
 
 MODELS = {
     "max30003": Max30003, "ads1292r": Ads1292r, "lsm6dsox": Lsm6dsox, "lsm6ds3trc": Lsm6ds3trc,
-    "adxl355": Adxl355, "max30102": Max30102, "microphone": Microphone,
+    "adxl355": Adxl355, "max30102": Max30102, "microphone": Microphone, "ad8232": Ad8232,
+    "mpu6050": Mpu6050,
 }  # fmt: skip
-_ANALOGUE = {"ecg": Ad8232, "pulse": PressureTransducer}
+_ANALOGUE = {"ecg": EcgAmplifier, "pulse": PressureTransducer}
 
 
 def read_json(path: str) -> "Any":

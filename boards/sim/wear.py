@@ -110,7 +110,7 @@ class _Wear:
 
     def run(self) -> None:
         world = self._world
-        Flash(self._image).mount(_FLASH, formatted=False)
+        Flash(self._image, self._board).mount(_FLASH, formatted=False)
         copy_tree("firmware", _FLASH)
         vfs.VfsFat.mkfs(Card(self._sectors))
         machine.RTC().datetime(self._scenario["date"])
@@ -160,7 +160,7 @@ class _Wear:
                 vfs.umount(place)
             except OSError:
                 continue
-        self._disks = [Flash(self._image), Card(self._sectors)]
+        self._disks = [Flash(self._image, self._board), Card(self._sectors)]
         self._disks[0].mount(_FLASH)
         sys.modules["sdcard"] = self._disks[1]
         os.chdir(_FLASH)

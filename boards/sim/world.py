@@ -12,6 +12,8 @@ if TYPE_CHECKING:
 _TICKS_MASK = (1 << 30) - 1
 _HALF_TICKS = 1 << 29
 _ABSENT = object()
+_SCHEDULER_DEPTH = 8
+_OVERTIME_S = 2  # after which a loop that never sleeps gets its Ctrl-C all the same
 
 
 def outside(function: "Any") -> "Any":
@@ -44,18 +46,23 @@ class Interrupt:
     """`next_s` tells when it next fires, or None."""
 
     def __init__(
-        self, next_s: "Callable[[], float | None]", handler: "Any", source: object
-    ) -> None:
+        self, next_s: "Callable[[], float | None]", handler: "Any", source: object,
+        rate_hz: "Callable[[], float]",
+    ) -> None:  # fmt: skip
+        self.rate_hz = rate_hz
         self.next_s = next_s
         self.handler = handler
         self.source = source
         self.due_s = next_s()
 
-    def fire(self) -> None:
+    def fire(self, late_s: float, most_queued: int) -> None:
+        """Of the calls that fell due while it waited, this many are kept."""
+        calls = min(most_queued, 1 + int(late_s * self.rate_hz()))
         self.due_s = self.next_s()
         micropython.heap_lock()
         try:
-            self.handler(self.source)
+            for _ in range(calls):
+                self.handler(self.source)
         finally:
             micropython.heap_unlock()
 
@@ -74,7 +81,8 @@ class World:
         self._end_s = end_s
         self._first_tick_us = 1000 * first_tick_ms
         self._stalls = sorted(stalls)  # type: ignore[type-var]
-        self._interrupted = False
+        self.soft_handlers = False  # which cannot run during a transfer on a bus
+        self._interrupted = self._ended = False
         self.asleep_s = self.off_s = 0.0
         self._ticks_ms = first_tick_ms
         self._agenda: list[tuple[float, Callable[[], object]]] = []
@@ -97,12 +105,31 @@ class World:
         return self.time_s
 
     def spend(self, duration_s: float) -> None:
+        """On a bus."""
+        if self.soft_handlers:
+            self.stall(duration_s)
+        else:
+            self.idle(duration_s)
+
+    def stall(self, duration_s: float) -> None:
+        """No handler runs until it is over."""
+        self.time_s += duration_s
+        self.idle(0)
+
+    def idle(self, duration_s: float) -> None:
         end_s = self.time_s + duration_s
         if self.interrupts and not self._interrupted:
             self._interrupt_until(end_s)
         if end_s > self.time_s:
             self.time_s = end_s
         self._tick()
+        if end_s > self._end_s + _OVERTIME_S and not self._interrupted:
+            self._end()
+
+    def _end(self) -> None:
+        if not self._ended:  # closing may sleep too
+            self._ended = True
+            raise KeyboardInterrupt
 
     @outside
     def lightsleep(self, duration_ms: int) -> None:
@@ -119,17 +146,17 @@ class World:
         end_s = self.time_s + duration_ms / 1000
         while self._agenda and self._agenda[0][0] <= end_s:
             time_s, action = self._agenda.pop(0)
-            self.spend(max(0, time_s - self.time_s))
+            self.idle(max(0, time_s - self.time_s))
             action()
         while self._stalls and self._stalls[0][0] <= end_s:
             start_s, resume_s = self._stalls.pop(0)
-            self.spend(start_s - self.time_s)
+            self.idle(start_s - self.time_s)
             self.time_s = max(self.time_s, resume_s)
-        self.spend(max(0, end_s - self.time_s))
+        self.idle(max(0, end_s - self.time_s))
         if self.watchdog_due_s is not None and self.time_s > self.watchdog_due_s:
             raise ResetError("the watchdog reset the board")
         if self.time_s >= self._end_s:
-            raise KeyboardInterrupt
+            self._end()
 
     @outside
     def sleep_us(self, duration_us: int) -> None:
@@ -167,5 +194,5 @@ class World:
                 break
             self.time_s = max(self.time_s, first_s)
             self._tick()
-            first.fire()
+            first.fire(self.time_s - first_s, _SCHEDULER_DEPTH if self.soft_handlers else 1)
         self._interrupted = False

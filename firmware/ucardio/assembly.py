@@ -131,9 +131,7 @@ def _fit_out(monitor: Monitor, fittings: "Table", settings: "Table", i2c: "Any")
     sensors = sorted(monitor.sensors, key=lambda sensor: sensor.stream.number)
     log = None
     if settings["log"] and not settings["log"].pop("raw"):
-        from ucardio.link.packed_log import PackedLog
-
-        link.watchers.append(log := PackedLog(**settings["log"]))
+        link.watchers.append(log := _packed_log(settings, sensors))
         for sensor in sensors:
             log.add(sensor.stream, _strips(sensor, chosen[sensor.part]))
     if any(settings[name] for name in ("led", "buzzer", "button", "display")):
@@ -148,6 +146,16 @@ def _fit_out(monitor: Monitor, fittings: "Table", settings: "Table", i2c: "Any")
         sleeper = Sleeper(cable, link, monitor.wait)
         monitor.wait = sleeper.wait
         monitor.endings.append(sleeper.close)
+
+
+def _packed_log(settings: "Table", sensors: "list[Sensor]") -> "Any":
+    if frail := [s.driver for s in sensors if hasattr(s.driver, "excuses_stall")]:
+        from ucardio.link.lull_log import LullLog
+
+        return LullLog(frail[0].excuses_stall, **settings["log"])
+    from ucardio.link.packed_log import PackedLog
+
+    return PackedLog(**settings["log"])
 
 
 def _strips(sensor: Sensor, chosen: "Table") -> "Any":
@@ -204,9 +212,7 @@ def _link(board: "Table", settings: "Table", diary: "Diary | None") -> Link:
     outlets: list[Outlet] = []
     heart_rate = None
     if usb := settings["usb"]:
-        from ucardio.link.usb import Usb
-
-        outlets.append(Usb(usb["raw"], _ring_bytes(sensors, usb["raw"])))
+        outlets.append(_usb_class(board)(usb["raw"], _ring_bytes(sensors, usb["raw"])))
     if (log := settings["log"]) and log["raw"]:
         from ucardio.link.log import FlashLog
 
@@ -220,6 +226,16 @@ def _link(board: "Table", settings: "Table", diary: "Diary | None") -> Link:
 
         heart_rate = HeartRateService(**bluetooth)
     return Link(board["name"], outlets, heart_rate, diary)
+
+
+def _usb_class(board: "Table") -> "Any":
+    if board["platform"] == "esp32":
+        from ucardio.link.metered_usb import MeteredUsb
+
+        return MeteredUsb
+    from ucardio.link.usb import Usb
+
+    return Usb
 
 
 def _ring_bytes(sensors: "Table", raw: bool) -> int:
@@ -245,7 +261,14 @@ def _driver(part: str, chosen: "Table", board: "Table", buses: "Table") -> Drive
     pin = machine.Pin
     arguments: list[Any]
     if "pin" in wiring:
-        arguments = [machine.ADC(pin(wiring["pin"])), wiring["timer"], chosen["signal"]]
+        arguments = [machine.ADC(pin(wiring["pin"])), wiring["timer"]]
+        if "lo_plus" in wiring:  # pulled down, so that it runs without these two wires
+            arguments += [
+                pin(wiring[role], pin.IN, pin.PULL_DOWN) for role in ("lo_plus", "lo_minus")
+            ]
+            arguments.append(board["converter_mv"])
+        else:
+            arguments.append(chosen["signal"])
     else:
         if (name := wiring["bus"]) not in buses:
             buses[name] = _bus(name, board, part, chosen)
@@ -256,7 +279,11 @@ def _driver(part: str, chosen: "Table", board: "Table", buses: "Table") -> Drive
             arguments.append(pin(wiring["cs"], pin.OUT, value=1))
         if "drdy" in wiring:
             arguments.append(pin(wiring["drdy"], pin.IN, pin.PULL_UP))
+    needs_clock = chosen["options"].pop("fclk", False)
     driver: Driver = getattr(module, class_name)(*arguments, **chosen["options"])
+    if needs_clock:
+        driver.clock = machine.PWM(pin(wiring["fclk"]), freq=32_768, duty_u16=0x8000)
+        driver.wakeful = True
     return driver
 
 
@@ -279,7 +306,12 @@ def _bus(name: str, board: "Table", part: str, chosen: "Table") -> "Any":
 
         return PioI2s(number, rate_hz, room_bytes // 8, pins["sck"], pins["sd"])
     i2s = machine.I2S
-    return i2s(number, mode=i2s.RX, bits=16, format=i2s.MONO, rate=rate_hz, ibuf=room_bytes, **pins)
+    pins.update(mode=i2s.RX, bits=16, format=i2s.MONO, rate=rate_hz)
+    if board["platform"] == "esp32":
+        from ucardio.drivers.queued_i2s import QueuedI2s, queue_bytes
+
+        return QueuedI2s(i2s(number, ibuf=queue_bytes(room_bytes // 8), **pins), rate_hz)
+    return i2s(number, ibuf=room_bytes, **pins)
 
 
 def _sensors(

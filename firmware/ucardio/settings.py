@@ -26,11 +26,13 @@ _RANGE_G = (2, 4, 8, 16)
 
 # Each part's signals, the usual one first, and the rules for its driver's arguments.
 PARTS: "dict[str, tuple[tuple[str, ...], Table]]" = {
-    "max30003": (("ecg",), {"rate_hz": (256, 128, 512), "gain": (40, 20, 80, 160)}),
+    "max30003": (("ecg",), {"rate_hz": (256, 128, 512), "gain": (40, 20, 80, 160), "fclk": _OFF}),
+    "ad8232": (("ecg",), {"rate_hz": (250, 125, 500), "gain": [1100, 100, 5000]}),
     "ads1292r": (("ecg",), {"rate_hz": (250, 125, 500), "gain": (6, 1, 2, 3, 4, 8, 12)}),
     "lsm6dsox": (("chest",), {"rate_hz": (416, 104, 208, 833), "range_g": _RANGE_G}),
     "lsm6ds3trc": (("chest",), {"rate_hz": (416, 104, 208, 833), "range_g": _RANGE_G}),
     "adxl355": (("chest",), {"rate_hz": (250, 125, 500), "range_g": _RANGE_G[:3]}),
+    "mpu6050": (("chest",), {"rate_hz": (250, 125, 500), "range_g": _RANGE_G}),
     "max30102": (("pulse",), {"rate_hz": (50, 100), "led_ma": [7, 1, 50], "swapped": _OFF}),
     "microphone": (("heart-sound",), {"rate_hz": (8000, 16000, 32000), "pio": _OFF}),
     "adc": (
@@ -38,6 +40,8 @@ PARTS: "dict[str, tuple[tuple[str, ...], Table]]" = {
         {"rate_hz": (250, 125, 500), "span_uv": [3000, 500, 60_000], "span_mmhg": [300, 50, 1000]},
     ),
 }
+
+WITHOUT_FIFO = ("ads1292r", "adc", "ad8232")  # a handler takes each sample
 
 _OUTLETS: "Table" = {
     "usb": {"raw": (True, False)},
@@ -67,6 +71,7 @@ _OUTLETS: "Table" = {
 }
 _ON = (True, False)
 _SWITCHES = {"led": _ON, "buzzer": _OFF, "button": _OFF, "display": _OFF, "sleep": _ON}
+_MOST_ESP32_BYTES = 7000  # of samples a second, as all its output passes a UART
 _SMALLEST_LOG_KB = 8
 _LOG_BESIDE_NETWORK_KB = 64  # at least
 _FIRMWARE_KB = 256
@@ -87,6 +92,7 @@ def validate(settings: "Any", board: "Table") -> "Table":
     for name, rules in _OUTLETS.items():
         given = settings.get(name, name == "usb" or (name == "log" and safe))
         checked[name] = given is not False and _options(name, {} if given is True else given, rules)
+    _limit_samples(checked, settings.get("usb"), board)
     for name, rule in _SWITCHES.items():
         checked[name] = _value(name, settings.get(name, rule[0]), rule)
     checked["watchdog_ms"] = _value("watchdog_ms", settings.get("watchdog_ms", 0), [0, 0, 60_000])
@@ -137,6 +143,27 @@ def _check_network(settings: "Table", board: "Table", log_is_given: bool) -> Non
         log["limit_kb"] = max(spare_kb, _LOG_BESIDE_NETWORK_KB)
         if not log_is_given:
             log["when_full"] = "overwrite"
+
+
+def sample_bytes(sensors: "Table") -> int:
+    """That they give in a second."""
+    return sum(s["rate_hz"] * (6 if s["signal"] == "chest" else 2) for s in sensors.values())
+
+
+def _limit_samples(settings: "Table", given_usb: "Any", board: "Table") -> None:
+    """Unless samples were asked for, an ESP32 that cannot send them sends events alone."""
+    usb = settings["usb"]
+    if (
+        usb
+        and board["platform"] == "esp32"
+        and sample_bytes(settings["sensors"]) > _MOST_ESP32_BYTES
+    ):
+        if isinstance(given_usb, dict) and given_usb.get("raw"):
+            raise ValueError(
+                f"{board['name']} can send {_MOST_ESP32_BYTES} bytes of samples a second, and "
+                f"these sensors give {sample_bytes(settings['sensors'])}: set usb.raw to false"
+            )
+        usb["raw"] = False
 
 
 def _check_log(log: "Table") -> None:
@@ -197,7 +224,14 @@ def _check_wiring(settings: "Table", board: "Table") -> None:
             )
         wiring = fittings[part] if part in fitted else wired[part]
         # What each resource is used as. Parts may share one only if they use it alike.
-        uses = {f"pin {wiring[role]}": part for role in ("cs", "drdy", "pin") if role in wiring}
+        roles = ["cs", "drdy", "pin", "lo_plus", "lo_minus"]
+        if settings["sensors"].get(part, {}).get("fclk"):
+            if "fclk" not in wiring:
+                raise ValueError(f"{board['name']} has no pin for fclk: give the {part} a clock")
+            roles.append("fclk")
+        uses = {f"pin {wiring[role]}": part for role in roles if role in wiring}
+        if wiring.get("timer", -1) != -1:
+            uses[f"timer {wiring['timer']}"] = part
         if bus := wiring.get("bus"):
             for role, pin in board["buses"][bus].items():
                 if role != "id":

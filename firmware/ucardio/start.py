@@ -7,6 +7,7 @@ from time import sleep_ms
 from micropython import const
 
 from ucardio.diary import Diary
+from ucardio.events import BUS_ERROR
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -59,9 +60,19 @@ def _run(diary: Diary, first: bool) -> bool:
     try:
         gc.collect()
         monitor.warm_up()
+        _announce(monitor)
         monitor.run()
     except Exception as error:
         diary.fault(error)  # before `close` can raise another in its place
     finally:
         monitor.close()
     return True
+
+
+def _announce(monitor: "Monitor") -> None:
+    """For `ucardio flash`, which takes a first frame for the sign that all is well."""
+    for sensor in monitor.sensors:
+        if sensor.trouble == BUS_ERROR:
+            print("ucardio: the", sensor.part, "answers with nonsense: check its wiring")
+    if not any(hasattr(outlet, "cabled") for outlet in monitor.link.outlets):
+        print("ucardio: running")

@@ -16,7 +16,8 @@ from ucardio_host.simulation.scenario import Patient
 
 SIGNALS = {
     "max30003": "ecg", "ads1292r": "ecg", "adc": "ecg", "lsm6dsox": "chest", "lsm6ds3trc": "chest",
-    "adxl355": "chest", "max30102": "pulse", "microphone": "heart-sound",
+    "adxl355": "chest", "max30102": "pulse", "microphone": "heart-sound", "ad8232": "ecg",
+    "mpu6050": "chest",
 }  # fmt: skip
 
 
@@ -101,10 +102,11 @@ def test_the_pio_microphone_runs_beside_a_flash_log_and_marks_a_lap_of_its_ring(
 
 @pytest.mark.parametrize(
     ("part", "clock_ppm"),
-    [("max30003", 100), ("ads1292r", -15_000), ("lsm6dsox", 31_000), ("lsm6ds3trc", -40_000)],
+    [("max30003", 100), ("ads1292r", -15_000), ("lsm6dsox", 31_000), ("lsm6ds3trc", -40_000),
+     ("mpu6050", 10_000)],
 )
 def test_a_part_whose_clock_is_off_still_gives_true_times(unix, part, clock_ppm):
-    patient = tone(2, (0.5, 0.5, 0.5) if part.startswith("lsm") else 0.5, duration_s=100)
+    patient = tone(2, (0.5, 0.5, 0.5) if SIGNALS[part] == "chest" else 0.5, duration_s=100)
     patient = replace(patient, clock_ppm=clock_ppm)
     duration_s = 300 if part == "max30003" else 30
     takes, _ = play(unix, {part: {}}, {part: patient}, duration_s=duration_s)
@@ -117,6 +119,7 @@ def test_a_part_whose_clock_is_off_still_gives_true_times(unix, part, clock_ppm)
 
 
 FAULTS = {"bus_error": (8.03, 8.33), "unplugged": (16.41, 18.0), "lead_off": (26.17, 28.0)}
+SECOND_RUN = {"lsm6ds3trc", "ad8232"}  # whose address or pin another part has
 LONG_STALL = (36.0, 38.0)
 
 
@@ -126,7 +129,7 @@ def troubled(unix):
     heart = rhythm.normal(46)
     faults = {fault: [span] for fault, span in FAULTS.items()}
     takes = {}
-    for parts in (set(SIGNALS) - {"lsm6ds3trc"}, {"lsm6ds3trc"}):
+    for parts in (set(SIGNALS) - SECOND_RUN, SECOND_RUN):
         patients = {
             part: replace(sensing(heart, SIGNALS[part], part), faults=faults) for part in parts
         }
@@ -137,7 +140,7 @@ def troubled(unix):
 @pytest.mark.parametrize("part", SIGNALS)
 def test_each_fault_is_a_gap_with_its_reason_and_the_part_recovers(troubled, part):
     take = troubled[1][part]
-    gone = {"clipped"} if part == "adc" else {"bus_error", "no_sensor"}
+    gone = {"clipped"} if part in ("adc", "ad8232") else {"bus_error", "no_sensor"}
     wanted = [(FAULTS["bus_error"], gone), (FAULTS["unplugged"], gone)]
     if SIGNALS[part] in ("ecg", "pulse"):
         wanted.append((FAULTS["lead_off"], {"clipped"} if part == "adc" else {"lead_off"}))
@@ -160,7 +163,7 @@ def test_no_fault_gives_a_false_beat_and_beats_return_on_time(troubled, part):
     assert (beats_s(takes[part]) > LONG_STALL[1]).sum() >= 6
 
 
-@pytest.mark.parametrize("part", ["max30003", "ads1292r", "adc"])
+@pytest.mark.parametrize("part", ["max30003", "ads1292r", "adc", "ad8232"])
 def test_a_lead_that_comes_off_at_any_moment_gives_no_false_beat(unix, part):
     heart = rhythm.normal(110)
     spans = [(start_s, start_s + 0.3 + start_s / 100) for start_s in np.arange(8, 104, 6.07)]
@@ -239,6 +242,9 @@ def read(part, register, count):
         ("lsm6ds3trc", lambda part: write(part, "1201"), "accelerometer running"),
         ("lsm6ds3trc", lambda part: write(part, "0a36", "1060"), "bypass"),
         ("max30102", lambda part: write(part, "0940", "0a2f"), "during the reset"),
+        ("mpu6050", lambda part: write(part, "6b80", "6b01"), "during the reset"),
+        ("mpu6050", lambda part: write(part, "6b01", "6a40", "6a44"), "only while off"),
+        ("mpu6050", lambda part: read(part, 0x74, 6), "empty"),
         ("microphone", lambda part: part.clock(2000), "rate"),
     ],
 )

@@ -1,4 +1,4 @@
-"""A plain analogue input, sampled by a timer: an AD8232, or an amplified pressure transducer."""
+"""A plain analogue input, sampled by a timer: an ECG amplifier, or a pressure transducer."""
 
 import sys
 from time import ticks_us
@@ -16,14 +16,18 @@ if TYPE_CHECKING:
 
     from machine import ADC
 
-_RAIL = const(0x100)  # converters and amplifiers stop short of the supply
+_RAIL = const(0x100)  # converters stop short of the supply,
+_AMPLIFIER_RAIL = const(0xA00)  # and an ECG's amplifier further short
+_LONGEST_CLIP_MS = const(160)  # so that the swing to the rail is still in the block that is held
+
+_handlers: "dict[Any, Any]" = {}  # by timer, on a port that takes only a plain function
 
 
 class Adc(RingDriver):
     """A span is what the input's whole range stands for. An ECG rests at mid-range.
 
-    Nothing identifies an analogue part. One on a rail, as an AD8232 is with a lead off, reads as
-    CLIPPED.
+    Nothing identifies an analogue part. One that stays on a rail reads as CLIPPED. An ECG's
+    short clips are kept, as samples of 32767 or -32767, since a tall R wave makes them.
     """
 
     settle_ms = 500
@@ -35,10 +39,13 @@ class Adc(RingDriver):
         super().__init__(rate_hz)
         if signal == "ecg":
             self.channels, self.unit, self.per_count = ("ECG",), "mV", (span_uv, 1000 << 16)
-            self._shift, self._zero = 0, 0
+            self._shift, self._zero, self._rail = 0, 0, _AMPLIFIER_RAIL
+            self._longest_clip = _LONGEST_CLIP_MS * rate_hz // 1000
         else:
             self.channels, self.unit, self.per_count = ("ABP",), "mmHg", (span_mmhg, 1 << 15)
-            self._shift, self._zero = 1, 0x8000
+            self._shift, self._zero, self._rail = 1, 0x8000, _RAIL
+            self._longest_clip, self.smooth = 0, True
+        self._clipped = 0  # samples in a row
         self._convert = adc.read_u16
         self._timer = _periodic(timer_id, 1000 // rate_hz, self._on_tick)
 
@@ -48,17 +55,30 @@ class Adc(RingDriver):
     def close(self) -> None:
         self._timer.deinit()
 
-    def _on_tick(self, timer: Timer) -> None:
+    def _sample(self, timer: Timer) -> None:
         level = self._convert()
+        if self._rail <= level <= 0xFFFF - self._rail:
+            self._clipped = 0
+        else:
+            level = 0xFFFF if level >> 15 else 1
+            if self._clipped < self._longest_clip:
+                self._clipped += 1
+            else:
+                self._state[TROUBLE] = CLIPPED
         store(self._state, self._ring, (level >> self._shift) + self._zero, ticks_us())  # type: ignore[arg-type]
-        if not _RAIL <= level <= 0xFFFF - _RAIL:
-            self._state[TROUBLE] = CLIPPED
+
+    _on_tick = _sample
+
+
+def _dispatch(timer: Timer) -> None:
+    _handlers[timer](timer)
 
 
 def _periodic(number: int, period_ms: int, handler: "Any") -> "Any":
     make: Any = Timer
     if sys.platform.startswith("nrf"):
-        timer = make(number, period=1000 * period_ms, mode=Timer.PERIODIC, callback=handler)
+        timer = make(number, period=1000 * period_ms, mode=Timer.PERIODIC, callback=_dispatch)
+        _handlers[timer] = handler
         timer.start()
         return timer
     try:

@@ -19,6 +19,7 @@ class Driver:
     unit = ""
     per_count = (1, 1)  # of `unit`, as a fraction
     delay_us = 0  # from the body to the FIFO
+    clock: object = None  # that the board makes for the part
     wakeful = False  # whether it needs interrupts or clocks that stop in light sleep
     settle_ms = 50  # how long samples are wrong after a start, or after contact was lost
 

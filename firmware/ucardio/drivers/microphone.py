@@ -32,7 +32,7 @@ def _is_constant(samples: ptr16, count: int) -> bool:
 
 
 class Microphone(Driver):
-    """`i2s` is a 16-bit mono input at `rate_hz`, or with `pio`, a `PioI2s`.
+    """`i2s` is a 16-bit mono input at `rate_hz`, a `QueuedI2s`, or with `pio`, a `PioI2s`.
 
     A count is that of -26 dBFS at 94 dB SPL.
     """
@@ -45,10 +45,10 @@ class Microphone(Driver):
 
     def __init__(self, i2s: "Any", rate_hz: int = 8000, pio: bool = False) -> None:
         super().__init__(rate_hz, buffer_bytes(rate_hz) // 8)
-        self.delay_us = 17_200_000 // rate_hz
+        self.delay_us = 17_200_000 // rate_hz + getattr(i2s, "delay_us", 0)
         self._i2s = i2s
         self._read = i2s.readinto
-        if not pio:
+        if not getattr(i2s, "never_waits", pio):
             poll = select.poll()
             poll.register(i2s, select.POLLIN)
             poll.poll(0)  # from now on, a read returns what is there and does not wait

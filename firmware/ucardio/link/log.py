@@ -13,13 +13,13 @@ if TYPE_CHECKING:
     from typing import Any
 
 SUFFIX = ".ucl"
-_RESERVE_BYTES = const(32_768)  # of the file system, left for settings and other files
+_RESERVE_BYTES = const(32_768)  # of the file system, left for other files; a 16th of a small one
 
 
 class FlashLog(Outlet):
     """Appends until the folder holds `limit_kb`; from then on frames are counted as dropped.
 
-    A power cut loses the last `flush_s` at most.
+    On littlefs, a power cut loses the last `flush_s` at most. On FAT it can damage the disk.
     """
 
     def __init__(
@@ -74,7 +74,8 @@ class FlashLog(Outlet):
         used = sum(os.stat(f"{folder}/{name}")[6] for name in logs)
         number = 1 + max([0] + [int(name[:-4]) for name in logs])
         system = os.statvfs(folder)
-        room = min(limit - used, system[1] * system[4] - _RESERVE_BYTES)
+        reserve = min(_RESERVE_BYTES, system[1] * system[2] // 16)
+        room = min(limit - used, system[1] * system[4] - reserve)
         if room > self._mask:
             self._file = open(f"{folder}/{number:05}{SUFFIX}", "wb")
             self._room = room

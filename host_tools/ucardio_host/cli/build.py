@@ -19,9 +19,11 @@ def build(
     """Compile the firmware into a folder that can be copied to a board."""
     from ucardio_host.device import installer
     from ucardio_host.device.boards import load_board
+    from ucardio_host.device.fitting import require_room
 
     out = out or Path("build", load_board(board)["name"])
     folder = installer.Folder(out)
     steps = installer.plan(folder, board, settings)
+    require_room(steps.configuration)
     installer.carry_out(folder, steps)
     print_lines([*installer.summary(steps), ("Folder", out)])

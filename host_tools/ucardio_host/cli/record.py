@@ -48,6 +48,8 @@ def _live(ports: list[str], out: Path, seconds: float | None, listen: bool) -> l
     for listener in session.record(ports, out, seconds, may_restart=not listen):
         if lines := session.summary(listener.recorder):
             print_lines(lines)
+        if listener.drift.warning:
+            print_lines([("Warning", listener.drift.warning)])
         if listener.error and not isinstance(listener.error, UserError | OSError):
             raise listener.error
         if listener.error:

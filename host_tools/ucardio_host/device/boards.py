@@ -12,13 +12,20 @@ Board = dict[str, Any]  # as the device reads it from board.json
 _FOLDER = DEVICE_SOURCES / "boards"
 _DEFAULTS: Board = {
     "bluetooth": False, "wifi": False, "watchdog_ms": 0, "file_system": "littlefs",
-    "flash_kb": 1024, "buses": {}, "parts": {}, "fittings": {},
+    "flash_kb": 1024,
+    "block_bytes": 4096, "heap_kb": 0, "converter_mv": 3300, "chip": "", "model": "",
+    "built_in": [], "pin_names": {}, "buses": {}, "parts": {}, "fittings": {},
 }  # fmt: skip
 _TYPES = {
     "platform": str, "architecture": str, "sensor": str, "bluetooth": bool, "watchdog_ms": int,
     "buses": dict, "parts": dict, "fittings": dict, "wifi": bool, "file_system": str,
     "flash_kb": int,
+    "block_bytes": int, "heap_kb": int, "converter_mv": int, "chip": str, "model": str,
+    "built_in": list, "pin_names": dict,
 }  # fmt: skip
+HOST_KEYS = ("pin_names", "built_in", "model")  # which the device has no use for
+_TABLES = ("buses", "parts", "fittings", "pin_names")
+_OPTIONAL_KEYS = {"led": {"inverted"}, "max30003": {"fclk"}}
 _ARCHITECTURES = ("armv6m", "armv7m", "armv7em", "armv7emsp", "armv7emdp", "xtensawin", "rv32imc")
 _BUS_KEYS = {
     "spi": {"id", "sck", "mosi", "miso"},
@@ -32,9 +39,11 @@ _PART_KEYS = {
     "ads1292r": ("spi", {"bus", "cs", "drdy"}),
     "lsm6dsox": ("i2c", {"bus", "address"}),
     "lsm6ds3trc": ("i2c", {"bus", "address"}),
+    "mpu6050": ("i2c", {"bus", "address"}),
     "max30102": ("i2c", {"bus", "address"}),
     "microphone": ("i2s", {"bus"}),
     "adc": (None, {"pin", "timer"}),
+    "ad8232": (None, {"pin", "timer", "lo_plus", "lo_minus"}),
 }
 _FITTING_KEYS = {
     "led": (None, {"pin"}),
@@ -66,6 +75,13 @@ def load_board(name: str) -> Board:
     return board | {"name": path.resolve().parent.name if path.stem == "board" else path.stem}
 
 
+def pin_name(board: Board, pin: int | str) -> str:
+    """As it is printed on the board."""
+    names = board["pin_names"]
+    pattern = names.get("others", "GPIO {0}") if isinstance(pin, int) else "{0}"
+    return str(names.get(str(pin), pattern.replace("{0}", str(pin))))
+
+
 def _inherit(own: Board) -> Board:
     """A board that is `like` another replaces its keys, and single buses and parts."""
     like = own.pop("like", None)
@@ -77,9 +93,7 @@ def _inherit(own: Board) -> Board:
         if type(value) is not _TYPES[key]:
             raise ValueError(f"{key} must be a {_TYPES[key].__name__}, not {value}")
     base = load_board(like) if like else _DEFAULTS
-    return (
-        base | own | {key: base[key] | own.get(key, {}) for key in ("buses", "parts", "fittings")}
-    )
+    return base | own | {key: base[key] | own.get(key, {}) for key in _TABLES}
 
 
 def _check(board: Board) -> None:
@@ -97,6 +111,13 @@ def _check(board: Board) -> None:
     _check_wirings(board, "fittings", _FITTING_KEYS)
     if board["file_system"] not in ("littlefs", "fat"):
         raise ValueError(f"file_system must be littlefs or fat, not {board['file_system']}")
+    for key, least in (("flash_kb", 1), ("block_bytes", 128), ("converter_mv", 1), ("heap_kb", 0)):
+        if board[key] < least:
+            raise ValueError(f"{key} must be at least {least}, not {board[key]}")
+    if not all(
+        isinstance(name, str) for name in [*board["pin_names"].values(), *board["built_in"]]
+    ):
+        raise ValueError("pin_names and built_in must hold names, in quotes")
     if board["sensor"] not in board["parts"]:
         raise ValueError(f"sensor must be one of the board's parts, not {board['sensor']}")
 
@@ -106,8 +127,8 @@ def _check_wirings(board: Board, table: str, known: dict[str, Any]) -> None:
         if name not in known:
             raise ValueError(f"no {table[:-1]} is called {name}: use {', '.join(known)}")
         kind, keys = known[name]
-        inverted = name == "led" and isinstance(wiring, dict) and "inverted" in wiring
-        _check_keys(f"{table}.{name}", wiring, keys | {"inverted"} if inverted else keys)
+        optional = _OPTIONAL_KEYS.get(name, set()) & set(wiring if isinstance(wiring, dict) else ())
+        _check_keys(f"{table}.{name}", wiring, keys | optional)
         if kind and not (wiring["bus"] in board["buses"] and wiring["bus"].startswith(kind)):
             raise ValueError(f"{table}.{name}.bus must name one of the board's {kind} buses")
         if "address" in wiring and wiring["address"] not in range(8, 120):

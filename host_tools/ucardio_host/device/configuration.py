@@ -11,7 +11,7 @@ import numpy as np
 
 from ucardio_host.common.errors import UserError
 from ucardio_host.common.paths import DEVICE_SOURCES
-from ucardio_host.device.boards import Board, load_board
+from ucardio_host.device.boards import HOST_KEYS, Board, load_board
 from ucardio_host.engines.settings import defaults, detector_names
 from ucardio_host.toolchain.imports import with_imports
 from ucardio_ref import pipeline
@@ -32,11 +32,13 @@ _FROM_THE_DRIVER = ("axes", "nanovolts_a_count", "micro_g_a_count")
 class Configuration:
     board: Board
     settings: Settings  # with every default filled in
+    left_out: tuple[str, ...] = ()  # of the defaults, for want of room
 
     def files(self) -> dict[str, str]:
         """The text of the two files that the device reads."""
+        board = {key: value for key, value in self.board.items() if key not in HOST_KEYS}
         return {
-            BOARD_FILE: json.dumps(self.board),
+            BOARD_FILE: json.dumps(board),
             SETTINGS_FILE: json.dumps(self.settings, indent=2) + "\n",
         }
 
@@ -49,6 +51,8 @@ class Configuration:
             *["watchdog"] * bool(self.settings["watchdog_ms"]),
         ]
         roots += [f"link.{module}" for key, module in _OUTLET_MODULES.items() if self.settings[key]]
+        on_esp32 = self.board["platform"] == "esp32"
+        roots += ["link.metered_usb"] * (on_esp32 and bool(self.settings["usb"]))
         if log := self.settings["log"]:
             roots += ["link.log"] if log["raw"] else ["link.packed_log", "link.strips"]
             roots += ["link.card"] * rules()["on_card"](self.settings)
@@ -59,6 +63,9 @@ class Configuration:
             roots += [f"drivers.{part}", *(f"detectors.{name}" for name in sensor["detectors"])]
             roots += ["link.interval_log"] * ("overlap" in sensor["detectors"])
             roots += ["drivers.pio_i2s"] * sensor.get("pio", False)
+            roots += ["drivers.queued_i2s"] * (on_esp32 and part == "microphone")
+            if log and not log["raw"] and part in rules()["WITHOUT_FIFO"]:
+                roots += ["link.lull_log"]
         return with_imports(f"ucardio.{root}" for root in roots)
 
 
@@ -73,11 +80,7 @@ def configure(board_name: str, settings: Path | Settings | None = None) -> Confi
     board = load_board(board_name)
     where = f"{settings}: " if isinstance(settings, Path) else ""
     try:
-        if isinstance(settings, Path):
-            settings = json.loads(settings.read_bytes(), object_pairs_hook=_without_repeats)
-        elif settings is None:
-            settings = {"sensors": {board["sensor"]: {}}}
-        checked = rules()["validate"](settings, board)
+        checked = rules()["validate"](given_settings(board, settings), board)
         for part, sensor in checked["sensors"].items():
             _check_detectors(part, sensor)
     except json.JSONDecodeError as error:
@@ -85,6 +88,13 @@ def configure(board_name: str, settings: Path | Settings | None = None) -> Confi
     except ValueError as error:
         raise UserError(f"{where}{error}") from None
     return Configuration(board, checked)
+
+
+def given_settings(board: Board, settings: Path | Settings | None) -> Any:
+    """As the user wrote them, unchecked."""
+    if isinstance(settings, Path):
+        return json.loads(settings.read_bytes(), object_pairs_hook=_without_repeats)
+    return {"sensors": {board["sensor"]: {}}} if settings is None else settings
 
 
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:

@@ -3,9 +3,7 @@
 A manifest holds the hash of each file as it was written, which tells ours from theirs.
 """
 
-import hashlib
 import json
-import tempfile
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, field
 from itertools import count
@@ -13,12 +11,15 @@ from pathlib import Path
 from typing import Protocol
 
 from ucardio_host.common.errors import UserError
-from ucardio_host.common.paths import DEVICE_SOURCES
+from ucardio_host.device import room
 from ucardio_host.device.configuration import SETTINGS_FILE, Configuration, configure
-from ucardio_host.toolchain import compiler
+from ucardio_host.device.contents import BUNDLE, MAIN_FILE, MANIFEST, sha256, tree
+from ucardio_host.device.fitting import as_much_as_fits
 
-MAIN_FILE = "main.py"
-MANIFEST = "lib/ucardio/installed.json"
+__all__ = [
+    "MAIN_FILE", "MANIFEST", "Folder", "Plan", "Target", "carry_out", "plan", "sha256", "summary",
+    "tree",
+]  # fmt: skip
 
 _DRAFT = "ucardio.tmp"
 _PYBOARD_MAIN = b"# main.py -- put your code here!"
@@ -74,28 +75,11 @@ class Plan:
     remove: list[str] = field(default_factory=list)  # ours, and no longer needed
 
 
-def sha256(data: bytes) -> str:
-    return hashlib.sha256(data).hexdigest()
-
-
-def tree(configuration: Configuration) -> dict[str, bytes]:
-    """Every file of the firmware. `main.py` is last, so that it never starts half of one."""
-    files = {}
-    modules, architecture = configuration.modules(), configuration.board["architecture"]
-    known = compiler.constants(modules)
-    with tempfile.TemporaryDirectory() as folder:
-        for name, source in modules.items():
-            built = compiler.compile_module(source, name, architecture, Path(folder), known)
-            files[f"lib/{built.relative_to(folder).as_posix()}"] = built.read_bytes()
-    files |= {name: text.encode() for name, text in configuration.files().items()}
-    return files | {MAIN_FILE: (DEVICE_SOURCES / "firmware" / MAIN_FILE).read_bytes()}
-
-
 def plan(target: Target, board: str, settings: Path | None) -> Plan:
     """With no `settings`, those on the target stay, and decide which modules it gets."""
     kept_settings = None if settings else target.read(SETTINGS_FILE)
     if kept_settings is None:
-        configuration = configure(board, settings)
+        configuration = as_much_as_fits(board, settings)
     else:
         configuration = _configure_as_kept(board, kept_settings)
     files = tree(configuration)
@@ -116,11 +100,13 @@ def plan(target: Target, board: str, settings: Path | None) -> Plan:
             continue
         else:
             steps.write[name] = data
-            if name in theirs and not name.endswith(".mpy"):
+            if name in theirs and not name.endswith(".mpy") and name != BUNDLE:
                 steps.set_aside[name] = _spare_name(target, name)
         steps.manifest[name] = sha256(data)
     steps.set_aside |= {name: _spare_name(target, name) for name in shadows if name in present}
     steps.remove = [name for name in before if name in present.keys() - files.keys() - theirs]
+    if BUNDLE in steps.write and BUNDLE in present:  # a small disk has no room for two
+        steps.remove.append(BUNDLE)
     return steps
 
 
@@ -146,8 +132,7 @@ def summary(steps: Plan) -> list[tuple[str, str]]:
         ("Sensor", f"{part}: {', '.join(sensor['detectors'])}")
         for part, sensor in settings["sensors"].items()
     ]
-    log = settings["log"]
-    lines.append(("Log", f"in {log['folder']}; when full, {log['when_full']}" if log else "off"))
+    lines += room.lines(room.room_for(steps.configuration))
     counts = f"{len(steps.unchanged)} unchanged, {len(steps.remove)} removed"
     lines.append(("Files", f"{len(steps.write)} written and verified ({size_kb:.0f} KB), {counts}"))
     if SETTINGS_FILE in steps.keep:

@@ -2,19 +2,21 @@
 
 import json
 from ast import literal_eval
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager, suppress
 from datetime import datetime
-from typing import Any
+from typing import Any, NamedTuple
 
 from mpremote.transport import TransportExecError
 
 from ucardio_host.common.errors import UserError
-from ucardio_host.device.configuration import SETTINGS_FILE
+from ucardio_host.device.boards import Board, board_names
+from ucardio_host.device.configuration import BOARD_FILE, SETTINGS_FILE
 from ucardio_host.device.installer import sha256
 from ucardio_host.engines.port import connect, talking_to
 from ucardio_host.link import ports
 from ucardio_host.link.frames import clock_tuple
+from ucardio_host.link.opening import close_port, open_port
 from ucardio_host.toolchain import compiler
 
 _CHUNK_BYTES = 1024
@@ -58,11 +60,19 @@ mount(json.load(open('board.json')))
 """
 
 
+class Runtime(NamedTuple):
+    version: tuple[int, ...]
+    platform: str
+    architecture: str
+    machine: str  # such as "Raspberry Pi Pico with RP2040"
+
+
 class Device:
     """A board whose program is stopped. It is an `installer.Target`."""
 
     def __init__(self, transport: Any) -> None:
         self._transport = transport
+        self._restarted = False
         transport.exec(_HELPERS)
         try:
             self.settings: dict[str, Any] = dict(json.loads(self._read_now(SETTINGS_FILE)))
@@ -82,20 +92,41 @@ class Device:
             raise TransportExecError(printed, error.decode(errors="replace"))
         return literal_eval(printed.decode())
 
+    def define(self, code: str) -> None:
+        self._transport.exec(code)
+
+    def runtime(self) -> Runtime:
+        version, platform = self.ask("(sys.implementation.version[:3], sys.platform)")
+        machine = self.ask("getattr(sys.implementation, '_machine', '')")
+        return Runtime(version, platform, self.architecture(), machine)
+
+    def own_board(self) -> Board | None:
+        """The board that it was last flashed as, if that came from a file of the user's."""
+        with suppress(TransportExecError, TypeError, ValueError, KeyError):
+            board = dict(json.loads(self._read_now(BOARD_FILE)))
+            if board["name"] not in board_names():
+                return board
+        return None
+
+    def block_bytes(self) -> int:
+        return int(self.ask("os.statvfs('.')[1]"))
+
+    def free_bytes(self) -> int:
+        return self.block_bytes() * int(self.ask("os.statvfs('.')[4]"))
+
+    def sizes(self, names: Collection[str]) -> dict[str, int]:
+        """Of those that exist."""
+        return self._for_each(names, "os.stat(name)[6]")
+
     def read(self, name: str) -> bytes | None:
         if not self.ask(f"_exists({name!r})"):
             return None
         return bytes(self._transport.fs_readfile(name, _CHUNK_BYTES, self._keep_alive))
 
     def hashes(self, names: Collection[str]) -> dict[str, str]:
-        found: dict[str, bytes | None] = {}
-        ordered = sorted(names)
-        for start in range(0, len(ordered), _NAMES_A_CALL):
-            some = ordered[start : start + _NAMES_A_CALL]
-            found |= self.ask(f"{{name: _hash(name) for name in {some} if _exists(name)}}")
         return {
             name: digest.hex() if digest else sha256(self.read(name) or b"")
-            for name, digest in found.items()
+            for name, digest in self._for_each(names, "_hash(name)").items()
         }
 
     def write(self, name: str, data: bytes) -> None:
@@ -127,7 +158,9 @@ class Device:
 
     def restart(self) -> None:
         """Run main.py. A soft reset keeps the port open, but only a hard one stops a watchdog."""
-        transport = self._transport
+        if self._restarted:
+            return
+        self._restarted, transport = True, self._transport
         if self._watched and self.ask(f"_exists({_WATCHDOG_EXCUSE!r})"):
             self.remove(_WATCHDOG_EXCUSE)
         self.set_clock()
@@ -138,6 +171,36 @@ class Device:
             transport.exit_raw_repl()
             transport.serial.write(b"\x04")
             transport.read_until(1, b"soft reboot", timeout_overall=10)
+
+    @contextmanager
+    def output(self) -> Iterator[Callable[[], bytes]]:
+        """Gives a read that does not wait, for after `restart`. A hard reset may take the port."""
+        serial = self._transport.serial
+        path = serial.port
+
+        def read() -> bytes:
+            nonlocal serial
+            try:
+                serial = serial if serial.is_open else open_port(path)
+                if serial.timeout != 0:
+                    serial.timeout = 0
+                return bytes(serial.read(4096))
+            except OSError:
+                close_port(serial)
+                return b""
+
+        try:
+            yield read
+        finally:
+            close_port(serial)
+
+    def _for_each(self, names: Collection[str], expression: str) -> dict[str, Any]:
+        found: dict[str, Any] = {}
+        ordered = sorted(names)
+        for start in range(0, len(ordered), _NAMES_A_CALL):
+            some = ordered[start : start + _NAMES_A_CALL]
+            found |= self.ask(f"{{name: {expression} for name in {some} if _exists(name)}}")
+        return found
 
     def _read_now(self, name: str) -> Any:
         return self.ask(f"open({name!r}, 'rb').read(16384)")

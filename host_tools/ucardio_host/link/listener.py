@@ -8,15 +8,17 @@ from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
-import serial
-
 from ucardio_host.common.errors import UserError
 from ucardio_host.link import ports
+from ucardio_host.link.drift import Drift
 from ucardio_host.link.frames import NEW_RUN, Frame, date_request
+from ucardio_host.link.opening import close_port, open_port
 from ucardio_host.link.recorder import Recorder
 
 _IDLE_S = 0.02
 _RETRY_S = 0.5
+_NUDGE_S = 1.5
+_NUDGE = b"\x14"  # an ESP32 whose host stopped reading says no more until it hears a byte
 _DEAD_S = 30  # a network peer can vanish without a word
 _JOINING_S = 1.2  # in which a device sends at least one status
 _LONGEST_BACKLOG = 20_000  # bytes
@@ -44,6 +46,8 @@ class Listener(threading.Thread):
         self._stopping = threading.Event()
         self._first: list[Frame] | None = []  # frames, while it is joining
         self._dated_run = 0
+        self._nudged_s = self._opened_s
+        self.drift = Drift()
 
     @property
     def connected(self) -> bool:
@@ -91,11 +95,22 @@ class Listener(threading.Thread):
                 self._join(self._first, data)
             if self.recorder.frames > before:
                 self._heard_s = time.monotonic()
+                self._note_time()
                 if self._dated_run != self.recorder.runs:  # it may have lost its power since
                     self._dated_run = self.recorder.runs
                     self._send(date_request(datetime.now()))
         if not data:
+            if min(self.silent_s, time.monotonic() - self._nudged_s) > _NUDGE_S:
+                self._nudged_s = time.monotonic()
+                self._send(_NUDGE)
             self._stopping.wait(_IDLE_S)
+
+    def _note_time(self) -> None:
+        """Over a network it may be an emulator, which keeps its own time."""
+        streams = [stream for stream in self.recorder.streams.values() if stream.description]
+        if streams and "://" not in self.port:
+            take = (self.recorder.runs, streams[0].first_frame)
+            self.drift.note(take, streams[0].seconds, self._heard_s)
 
     def _join(self, first: list[Frame], data: bytes) -> None:
         """Frames that waited for a reader come first, and must not pass for the present."""
@@ -108,16 +123,13 @@ class Listener(threading.Thread):
 
     def _open(self) -> bool:
         with suppress(OSError, UserError, ValueError):
-            self._serial = serial.serial_for_url(
-                ports.find(self._lasting_name), 115_200, timeout=0, write_timeout=1, exclusive=True
-            )
+            self._serial = open_port(ports.find(self._lasting_name))
         return self.connected
 
     def _hang_up(self) -> None:
         port, self._serial = self._serial, None
         if port:
-            with suppress(OSError):
-                port.close()
+            close_port(port)
 
     def _ask(self) -> None:
         self._send(NEW_RUN)

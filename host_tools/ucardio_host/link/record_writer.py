@@ -6,6 +6,8 @@ wfdb writes only whole records, so the three small formats are appended to here.
 import json
 import re
 import struct
+import time
+from contextlib import suppress
 from dataclasses import asdict
 from datetime import datetime
 from itertools import count
@@ -13,6 +15,7 @@ from pathlib import Path
 
 import numpy as np
 
+from ucardio_host.common.errors import UserError
 from ucardio_host.link.takes import Opening
 from ucardio_ref.events import BEAT, UNREADABLE, Event, Flag, Reason
 
@@ -28,6 +31,8 @@ _UNCLASSIFIED = 13
 _NOISE = 14
 _SKIP = 59
 _AUX = 63
+_CLOSING_TRIES = 30
+_RETRY_S = 0.1
 
 
 class RecordWriter:
@@ -49,6 +54,7 @@ class RecordWriter:
         self._first = np.zeros(self._width, np.int64)
         self._sums = np.zeros(self._width, np.int64)
         self._saved_frames = 0
+        self._draft: Path | None = None  # a header that waits to replace the last
         self.header.with_suffix(".qrs").write_bytes(b"\0\0")
 
     @property
@@ -101,11 +107,26 @@ class RecordWriter:
         if self.frames > self._saved_frames:
             draft = self.header.with_suffix(".draft")
             draft.write_text(self._header_text(), "ascii")
-            draft.replace(self.header)
-            self._saved_frames = self.frames
+            self._saved_frames, self._draft = self.frames, draft
+        with suppress(PermissionError):  # on Windows, while another program has the header open
+            self._replace_header()
+
+    def _replace_header(self) -> None:
+        if self._draft:
+            self._draft.replace(self.header)
+            self._draft = None
 
     def close(self) -> None:
         self.save()
+        for _ in range(_CLOSING_TRIES):
+            if self._draft:
+                time.sleep(_RETRY_S)
+                self.save()
+        if self._draft:
+            raise UserError(
+                f"another program holds {self.header}, which is out of date: "
+                f"close that, and rename {self._draft.name} to {self.header.name}"
+            )
         if not self.frames:
             for suffix in (JOURNAL_SUFFIX, ".qrs"):
                 self.header.with_suffix(suffix).unlink()

@@ -6,7 +6,8 @@ from datetime import datetime
 from pathlib import Path
 
 from ucardio_host.common.errors import UserError
-from ucardio_host.device.configuration import Configuration, configure, rules
+from ucardio_host.device.configuration import Configuration, rules
+from ucardio_host.device.fitting import as_much_as_fits, require_room
 from ucardio_host.signals.recording import LONGEST_RECORDING_S, Input
 from ucardio_host.simulation.faults import OF_THE_PARTS, parse_faults
 from ucardio_host.simulation.playing import patient_of, synthetic_heart
@@ -26,6 +27,7 @@ def stage(
     """
     signal = played and ("ecg" if played[0] == "rr" else played[0])
     configuration = _configured(board, settings, signal)
+    require_room(configuration)
     sensors = configuration.settings["sensors"]
     heart = synthetic_heart()
     patients = {
@@ -67,7 +69,7 @@ def stage(
 
 def _configured(board: str, settings: Path | None, signal: str | None) -> Configuration:
     """With no settings, the board's usual sensor if that will do, or else the signal's."""
-    configuration = configure(board, settings)
+    configuration = as_much_as_fits(board, settings)
     signals = [sensor["signal"] for sensor in configuration.settings["sensors"].values()]
     if signal is None or signal in signals:
         return configuration
@@ -75,7 +77,7 @@ def _configured(board: str, settings: Path | None, signal: str | None) -> Config
         raise UserError(f"no sensor gives {signal}: use `ucardio analyze` on this recording")
     if settings:
         raise UserError(f"{settings} has no sensor for {signal}: add the {USUAL_PARTS[signal]}")
-    return configure(board, {"sensors": {USUAL_PARTS[signal]: {}}})
+    return as_much_as_fits(board, {"sensors": {USUAL_PARTS[signal]: {}}})
 
 
 def _with_a_button(configuration: Configuration) -> Configuration:

@@ -97,9 +97,6 @@ def _prepare(scenario: Scenario, folder: Path) -> None:
     files = installer.tree(configuration)
     manifest = {name: installer.sha256(data) for name, data in files.items()}
     installer.carry_out(flash, installer.Plan(configuration, manifest, files))
-    if sum(len(data) // 4096 + 1 for data in files.values()) * 4 > configuration.board["flash_kb"]:
-        # A board with smaller blocks has room for it, and the simulator runs its own copy.
-        shutil.rmtree(folder / "firmware/lib")
 
 
 def _deliver(folder: Path, out: Path, has_display: bool) -> None:

@@ -1,0 +1,92 @@
+"""How MicroPython's ports differ, as far as the firmware can tell. Each is read from its source."""
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+
+class Profile:
+    """An rp2, which is also taken for a platform that has no profile."""
+
+    soft_handlers = False  # then they run only between bytecodes and in sleeps, from a queue
+    pin_takes_hard = True  # whether `Pin.irq` knows that keyword
+    timer = "usual"
+    timer_ids: "tuple[int, ...]" = (-1,)
+    lacks: "tuple[str, ...]" = ()  # of `machine`
+
+    uart_baud = 0  # of a UART that all output must pass too
+    usb_stall_s = 0.0  # if not 0, output always polls as writable, and blocks this long instead
+    usb_gives_up = False  # whether only the first write to a host that has stopped reading blocks
+
+    i2s_frames = 16  # that the DMA hands over at a time
+    i2s_queued = False  # whether whole buffers wait in a queue, which drops the oldest
+
+    converter_bits = 12
+    converter: "tuple[tuple[float, float], ...]" = ((0, 0), (3.3, 1))  # volts, and share of range
+
+    program_bytes = 256  # littlefs's `progsize`
+    erase_s = 0.045  # of 4 KB, in which no handler runs
+    program_s_a_byte = 0.0004 / 256
+
+    def read_u16(self, volts: float) -> int:
+        low_v, low = self.converter[0]
+        share = 0.0 if volts <= low_v else 1.0
+        for high_v, high in self.converter[1:]:
+            if low_v < volts <= high_v:
+                share = low + (high - low) * (volts - low_v) / (high_v - low_v)
+            low_v, low = high_v, high
+        bits = self.converter_bits
+        level = round(share * ((1 << bits) - 1))
+        return level << 16 - bits | level >> 2 * bits - 16
+
+
+class Stm32(Profile):
+    erase_s = program_s_a_byte = 0.0  # writes go to a cache in RAM
+    i2s_frames = 32
+
+
+class Nrf(Profile):
+    pin_takes_hard = False
+    timer = "nrf"
+    timer_ids = (1, 2, 3, 4)  # the Bluetooth stack has 0
+    lacks = ("I2S", "WDT", "RTC")
+    converter_bits = 8
+    program_bytes = 32
+    erase_s = 0.085
+    program_s_a_byte = 41e-6 / 4
+
+
+class Esp32(Profile):
+    """The classic chip. Its port is a UART behind a USB bridge, which never waits for the host."""
+
+    soft_handlers = True
+    pin_takes_hard = False
+    timer = "soft"
+    timer_ids = (0, 1, 2, 3)
+    uart_baud = 115_200
+    i2s_frames = 256
+    i2s_queued = True
+    # Linear between the middle two, and roughly so above.
+    converter: "tuple[tuple[float, float], ...]" = ((0, 0), (0.15, 0), (2.45, 0.72), (3.15, 1))
+    program_bytes = 32
+    program_s_a_byte = 0.035 / 4096
+
+
+class Esp32S3(Esp32):
+    usb_stall_s = 0.5
+    converter = ((0, 0), (3.1, 1))
+
+
+class Esp32C3(Esp32):
+    timer_ids = (0, 1)
+    usb_stall_s = 0.2
+    usb_gives_up = True
+    converter = ((0, 0), (2.5, 1))
+
+
+_BY_CHIP = {"ESP32S3": Esp32S3, "ESP32C3": Esp32C3}
+_BY_PLATFORM = {"pyboard": Stm32, "nrf": Nrf, "nrf52": Nrf, "esp32": Esp32}
+
+
+def profile_of(board: "dict[str, Any]") -> Profile:
+    return (_BY_CHIP.get(board.get("chip", "")) or _BY_PLATFORM.get(board["platform"], Profile))()

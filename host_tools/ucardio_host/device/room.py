@@ -1,0 +1,126 @@
+"""Whether a configuration fits a board's heap and disk, and how long its log can then be."""
+
+import json
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+from math import ceil
+from pathlib import PurePosixPath
+
+from ucardio_host.device import heap
+from ucardio_host.device.boards import Board
+from ucardio_host.device.configuration import Configuration, rules
+from ucardio_host.device.contents import MANIFEST, sha256, tree
+
+WORKING_HEAP_KB = 14  # for the code that builds the monitor, open files, and holes
+
+_SMALLEST_LOG_KB = 8
+_FAT_TABLES_KB = 17  # with the root folder
+_FAT_OWN_FILES_KB = 5  # that a new board has
+_FAT_ENTRY_BYTES = 96  # of a file with a long name
+_LITTLEFS_LINKS_BYTES = 8  # in a block of a file, on average
+_PACKED_KB_A_DAY = 147  # of one sensor's beats: 75 a minute, of 1.39 bytes each
+_BEATS_SHARE = 7 / 8  # of a packed log: the rest is kept for alerts and their strips
+_EVENT_BYTES_A_SECOND = 60  # in a raw log
+
+
+@dataclass(frozen=True)
+class Room:
+    """Sizes are in KB. A board whose file gives no heap is taken to have enough."""
+
+    configuration: Configuration
+    heap_kb: float
+    disk_kb: float  # that the firmware and the file system itself take
+
+    @property
+    def heap_short_kb(self) -> float:
+        has_kb = self.configuration.board["heap_kb"]
+        return max(0, self.heap_kb + WORKING_HEAP_KB - has_kb) if has_kb else 0
+
+    @property
+    def disk_short_kb(self) -> float:
+        board = self.configuration.board
+        log_kb = spare_kb(board) + _SMALLEST_LOG_KB if self.logs_to_flash else 0
+        return float(max(0, self.disk_kb + log_kb - board["flash_kb"]))
+
+    @property
+    def fits(self) -> bool:
+        return not (self.heap_short_kb or self.disk_short_kb)
+
+    @property
+    def logs_to_flash(self) -> bool:
+        settings = self.configuration.settings
+        return bool(settings["log"]) and not rules()["on_card"](settings)
+
+    @property
+    def log_kb(self) -> float:
+        """The room on the board's own disk, whether the log is on or not."""
+        board, log = self.configuration.board, self.configuration.settings["log"]
+        free_kb = max(0, board["flash_kb"] - self.disk_kb - spare_kb(board))
+        return float(min(free_kb, (log and log["limit_kb"]) or free_kb))
+
+    @property
+    def log_days(self) -> float:
+        settings = self.configuration.settings
+        if not (settings["log"] and settings["log"]["raw"]):
+            return _BEATS_SHARE * self.log_kb / (_PACKED_KB_A_DAY * len(settings["sensors"]))
+        bytes_a_second = rules()["sample_bytes"](settings["sensors"]) + _EVENT_BYTES_A_SECOND
+        return float(1024 * self.log_kb / bytes_a_second / 86_400)
+
+
+def room_for(configuration: Configuration) -> Room:
+    files = tree(configuration)
+    manifest = json.dumps({name: sha256(b"") for name in files})
+    sizes = {name: len(data) for name, data in files.items()} | {MANIFEST: len(manifest)}
+    folders = ["log"] * bool(configuration.settings["log"])
+    disk_kb = disk_kb_of(configuration.board, sizes, folders)
+    return Room(configuration, heap.estimate(configuration).size / 1024, disk_kb)
+
+
+def spare_kb(board: Board) -> float:
+    """What a log leaves for other files."""
+    return float(min(32, board["flash_kb"] / 16))
+
+
+def disk_kb_of(board: Board, sizes: Mapping[str, int], empty_folders: Collection[str]) -> float:
+    """What a new disk has in use once it holds files of these sizes."""
+    block = board["block_bytes"]
+    folders = {folder for name in sizes for folder in PurePosixPath(name).parents}
+    count = len(folders) + len(empty_folders)
+    if board["file_system"] == "littlefs":  # a folder, the root too, is a pair of blocks
+        blocks = 2 * count + sum(ceil(n / (block - _LITTLEFS_LINKS_BYTES)) for n in sizes.values())
+        return float(blocks * block / 1024)
+    blocks = count + len(sizes) * _FAT_ENTRY_BYTES // block
+    blocks += sum(ceil(size / block) for size in sizes.values())
+    tables_kb = _FAT_TABLES_KB + 4 * (board["flash_kb"] // block)
+    return float(blocks * block / 1024 + tables_kb + _FAT_OWN_FILES_KB)
+
+
+def lines(room: Room) -> list[tuple[str, str]]:
+    """For the summary of `build` and `flash`."""
+    board, log = room.configuration.board, room.configuration.settings["log"]
+    of_heap = f" of {board['heap_kb']}" if board["heap_kb"] else ""
+    span = f"about {_span(room.log_days)} ({room.log_kb:.0f} KB)"
+    if room.logs_to_flash:
+        logging = f"in {log['folder']}, with room for {span}; when full, {log['when_full']}"
+    elif log:
+        logging = f"in {log['folder']}, for as many days as the card holds"
+    else:
+        logging = f"off; there is room for {span}"
+    found = [
+        ("Heap", f"about {room.heap_kb:.0f} KB{of_heap}"),
+        ("Disk", f"{room.disk_kb:.0f} KB of {board['flash_kb']}, {board['file_system']}"),
+        ("Log", logging),
+    ]
+    if left_out := room.configuration.left_out:
+        found.append(("Left out", f"{', '.join(left_out)}, for which the board has no room"))
+    if room.logs_to_flash and board["file_system"] == "fat":
+        danger = "a power cut while it logs can damage this FAT disk, and the firmware on it"
+        found.append(("Warning", f'{danger}: log to a card, with "folder": "/sd/log"'))
+    return found
+
+
+def _span(days: float) -> str:
+    if days >= 1:
+        return f"{days:.1f} days"
+    clock = f"{24 * days:.1f} hours" if 24 * days >= 1 else f"{1440 * days:.1f} minutes"
+    return f"{days:.2g} days, or {clock}"
