@@ -285,6 +285,21 @@ class Timer:
         world.interrupts.remove(self._interrupt)
 
 
+class _Memory:
+    """Only the enable bit of an rp2's watchdog is there."""
+
+    def __getitem__(self, address: int) -> int:
+        expect(_board["platform"] == "rp2" and address >> 20 == 0x400, "nothing is at this address")
+        return int(world.watchdog_due_s is not None) << 30
+
+    def __setitem__(self, address: int, value: int) -> None:
+        if not value >> 30 & 1:
+            world.watchdog_due_s = None
+
+
+mem32 = _Memory()
+
+
 class WDT:
     def __init__(self, timeout: int) -> None:
         self._timeout_s = timeout / 1000

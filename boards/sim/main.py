@@ -68,11 +68,18 @@ def plug_in(world: World, scenario: "Any", folder: str = ".") -> Output:
     keys = Keys(world, scenario["new_runs_s"], scenario["deaf"])
     system: Any = System(machine.platform(), port, keys)
     sys.modules["sys"] = system
-    if read_json(folder + "/settings.json").get("network"):
+    if _has_network(folder):
         from boards.sim.wifi import fit_wifi
 
         fit_wifi(world, scenario)
     return port
+
+
+def _has_network(folder: str) -> bool:
+    try:
+        return bool(read_json(folder + "/settings.json").get("network"))
+    except (AttributeError, OSError, ValueError):  # the firmware will say what is wrong
+        return False
 
 
 def forget_firmware() -> None:

@@ -20,6 +20,8 @@ class Max30003(SpiPart):
     fastest_hz = 12_000_000
     frame_bytes = 3
 
+    clocked = False  # by the board, which it needs if it has the fault "no_clock"
+
     def power_on(self) -> None:
         self.registers = {
             0x02: 0x000003, 0x04: 0x780004, 0x05: 0x3F0000, 0x10: 0x000004, 0x12: 0x004800,
@@ -93,7 +95,8 @@ class Max30003(SpiPart):
         if lead_is_off or self._lead_was_off:
             status |= 1 << 20 | 0x08
         self._lead_was_off = lead_is_off
-        self._unlocked = not general & 1 << 19 or self.now_s() < self._locks_s
+        running = general & 1 << 19 and (self.clocked or not self.suffers("no_clock"))
+        self._unlocked = not running or self.now_s() < self._locks_s
         return status
 
     def _held(self) -> int:

@@ -1,6 +1,5 @@
 """A watchdog that lets go on Ctrl-C, so that it cannot reset the board in the middle of a copy."""
 
-import os
 import sys
 
 import machine
@@ -31,7 +30,7 @@ class Watchdog:
         if not self._timer:
             return
         if sys.platform == "rp2":
-            newer = "RP2350" in os.uname().machine
+            newer = "RP2350" in sys.implementation._machine
             control = (_RP2350_CONTROL if newer else _RP2040_CONTROL) << 16 | 0x8000
             machine.mem32[control] &= ~(1 << _ENABLE_BIT)
         else:

@@ -102,8 +102,13 @@ def test_the_pio_microphone_runs_beside_a_flash_log_and_marks_a_lap_of_its_ring(
 
 @pytest.mark.parametrize(
     ("part", "clock_ppm"),
-    [("max30003", 100), ("ads1292r", -15_000), ("lsm6dsox", 31_000), ("lsm6ds3trc", -40_000),
-     ("mpu6050", 10_000)],
+    [
+        ("max30003", 100),
+        ("ads1292r", -15_000),
+        ("lsm6dsox", 31_000),
+        ("lsm6ds3trc", -40_000),
+        ("mpu6050", 10_000),
+    ],
 )
 def test_a_part_whose_clock_is_off_still_gives_true_times(unix, part, clock_ppm):
     patient = tone(2, (0.5, 0.5, 0.5) if SIGNALS[part] == "chest" else 0.5, duration_s=100)

@@ -180,7 +180,8 @@ def test_the_watchdog_is_fed_and_bites_when_the_loop_hangs(unix):
 
 
 @pytest.mark.parametrize(
-    "board", ["nano_rp2040_connect", "xiao_nrf52840_sense", "esp32_s3", "pyboard"]
+    "board",
+    ["nano_rp2040_connect", "xiao_nrf52840_sense", "esp32", "esp32_c3", "esp32_s3", "pyboard"],
 )
 def test_each_boards_wiring_reaches_its_parts(unix, board):
     heart = rhythm.normal(2)

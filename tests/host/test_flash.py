@@ -177,12 +177,12 @@ def test_mip_installs_a_library_that_a_pico_can_import(pico_image, tmp_path):
 
 @pytest.fixture(scope="module")
 def pico(pico_image, ucardio, tmp_path_factory):
-    """Flashed, and running."""
+    """Recognised, flashed, and running."""
     settings = tmp_path_factory.mktemp("pico") / "settings.json"
     settings.write_text('{"sensors": {"max30003": {}}, "log": true, "watchdog_ms": 3000}')
     with running_pico() as url:
-        done = ucardio("flash", "--board", "pico", "--port", url, "--settings", settings)
-        assert done.returncode == 0, done.stderr
+        done = ucardio("flash", "--port", url, "--settings", settings)
+        assert_refused(done, "is installed", "the max30003 does not answer")
         yield url
 
 
@@ -218,7 +218,15 @@ def test_flashing_again_keeps_logs_settings_and_the_users_main(pico, ucardio):
         device.remove("log/00099.ucl")
         for name, data in ours.items():
             device.write(name, data)
-    assert ucardio("flash", "--board", "pico", "--port", pico).returncode == 0
+    assert_refused(ucardio("flash", "--board", "pico", "--port", pico), "is installed")
+
+
+def test_doctor_names_the_board_and_the_part_that_is_missing(pico, ucardio):
+    done = ucardio("doctor", "--port", pico)
+    assert done.returncode == 0, done.stderr
+    assert "pico: Raspberry Pi Pico with RP2040" in done.stdout
+    assert re.search(r"MicroPython +1\.28", done.stdout)
+    assert re.search(r"max30003 +does not answer at SCK GP18", done.stdout)
 
 
 STALLED_HOST = """

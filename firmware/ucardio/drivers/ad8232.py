@@ -1,7 +1,5 @@
 """AD8232: one ECG lead, in the datasheet's "cardiac monitor" circuit, as on the usual modules."""
 
-from micropython import const
-
 from ucardio.drivers.adc import Adc
 from ucardio.drivers.ring import TROUBLE
 from ucardio.events import LEAD_OFF
@@ -9,8 +7,6 @@ from ucardio.events import LEAD_OFF
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from machine import ADC, Pin, Timer
-
-_LONGEST_CLIP_MS = const(400)  # its pins tell of a loose lead, so a wide beat may stay this long
 
 
 class Ad8232(Adc):
@@ -24,7 +20,6 @@ class Ad8232(Adc):
         super().__init__(adc, timer_id, "ecg", rate_hz)
         self.per_count = (converter_mv, gain << 16)
         self.delay_us = 5200  # of its 40 Hz filter
-        self._longest_clip = _LONGEST_CLIP_MS * rate_hz // 1000
 
     def _on_tick(self, timer: "Timer") -> None:
         self._sample(timer)

@@ -20,6 +20,7 @@ class Driver:
     per_count = (1, 1)  # of `unit`, as a fraction
     delay_us = 0  # from the body to the FIFO
     clock: object = None  # that the board makes for the part
+    complaint = "does not answer: check its wiring"  # after `start` has given NO_SENSOR
     wakeful = False  # whether it needs interrupts or clocks that stop in light sleep
     settle_ms = 50  # how long samples are wrong after a start, or after contact was lost
 

@@ -101,12 +101,12 @@ class Usb(Outlet):
                 break
             patience_ms = _PATIENCE_MS
             written = write(ring, oldest, _PACKET)
-            oldest = (oldest + _PACKET) & mask
-            waiting -= _PACKET
+            self._oldest = oldest = (oldest + _PACKET) & mask  # at once, as Ctrl-C may come
+            self._waiting = waiting = waiting - _PACKET
             if written != _PACKET:
                 self._pause_ms = _PAUSE_MS
                 break
-        self._oldest, self._waiting, self._held_ms = oldest, waiting, 0
+        self._waiting, self._held_ms = waiting, 0
         self._patience_ms = patience_ms
 
 
