@@ -62,7 +62,7 @@ class Esp32(Profile):
     soft_handlers = True
     pin_takes_hard = False
     timer = "soft"
-    timer_ids = (0, 1, 2, 3)
+    timer_ids: "tuple[int, ...]" = (0, 1, 2, 3)
     uart_baud = 115_200
     i2s_frames = 256
     i2s_queued = True

@@ -64,4 +64,4 @@ def attach(folder: str) -> str:
 
 
 if __name__ == "ucardio":
-    __path__ = attach(__path__)  # type: ignore[has-type, used-before-def]  # noqa: F821
+    __path__ = attach(__path__)  # noqa: F821

@@ -167,7 +167,7 @@ def readinto(self, buffer):
     buffer[0] = {date_request(NOON)!r}[self._next]
     self._next += 1
     return 1
-sim._Keys.readinto = readinto"""
+sim.Keys.readinto = readinto"""
     began = datetime.fromisoformat(run_with(unix, tmp_path, scenario, patch)[1]["start_time"])
     assert (NOON - began).total_seconds() == pytest.approx(10, abs=0.4)
 

@@ -133,7 +133,8 @@ class Rehearsal:
 
 @cache
 def _compiled(text: str, path: str) -> CodeType:
-    return compile(text, path, "exec", __future__.annotations.compiler_flag, optimize=2)
+    code: CodeType = compile(text, path, "exec", __future__.annotations.compiler_flag, optimize=2)
+    return code
 
 
 def _itself(value: Callable[..., object] | int) -> object:
