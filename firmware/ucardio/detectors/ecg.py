@@ -507,9 +507,8 @@ class Ecg(SignalDetector):
 
         if watch := self._watch:
             edge_q8 = (peak.sharpness << 8) // peak.height
-            watch.sharp_beats += (
-                edge_q8 >= BLUNT_EDGE and likeness >= _SAME and contrast_q4 >= ISOLATED
-            )
+            sharp_or_slow = edge_q8 >= BLUNT_EDGE or period > _FAST_MS
+            watch.orderly_beats += sharp_or_slow and likeness >= _SAME and contrast_q4 >= ISOLATED
             if watch.going:
                 return
             if watch.suspects:

@@ -98,7 +98,7 @@ def _score(ring: ptr16, wave: ptr32, first: int, roughness: int) -> int:
 
 
 class Watch:
-    """Reports each episode. The detector counts `sharp_beats` for it, which speak against one."""
+    """Reports each episode. The detector counts `orderly_beats` for it, which speak against one."""
 
     def __init__(self, trace: Trace, reporter: BeatReporter) -> None:
         self._trace = trace
@@ -109,7 +109,7 @@ class Watch:
     def reset(self) -> None:
         self.going = self.suspects = False
         self.lingers = 0  # ticks, while it is going and for 3 s after
-        self._evidence = self.sharp_beats = self._age_ticks = 0
+        self._evidence = self.orderly_beats = self._age_ticks = 0
         self._tick = self._due_ms = 0
 
     def resume(self, time_ms: int, gap_ms: int) -> None:
@@ -127,7 +127,7 @@ class Watch:
             score = _score(trace.ring, self._wave, TICK * tick, trace.state[ROUGHNESS + tick])
             if probe:
                 probe.value("ventricular score", score)
-            score += _HOLD * self.going - _MOST_SCORE * self.sharp_beats
+            score += _HOLD * self.going - _MOST_SCORE * self.orderly_beats
             if evidence := max(0, min(self._evidence + score, _CERTAIN)):
                 self._age_ticks = min(self._age_ticks + 1, _OLDEST_TICKS)
                 if evidence >= _ENOUGH and not self.going:
@@ -135,7 +135,7 @@ class Watch:
                     self._report()
             else:
                 self.going, self._age_ticks = False, 0
-            self._evidence, self.suspects, self.sharp_beats = evidence, evidence >= _SUSPECT, 0
+            self._evidence, self.suspects, self.orderly_beats = evidence, evidence >= _SUSPECT, 0
             self.lingers = _FADING_TICKS if self.going else max(self.lingers - 1, 0)
             self._tick = (tick + 1) & (TRACE_MASK // TICK)
             self._due_ms = (self._due_ms + _TICK_MS) & TIME_MASK

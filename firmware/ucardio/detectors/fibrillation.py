@@ -49,6 +49,9 @@ _FEWEST = const(24)  # intervals that can be judged
 _FEWEST_WITH_P_WAVES = const(12)
 _FEWEST_SOUND = const(16)  # intervals between beats of the usual shape, to be judged alone
 _SOUND_MARGIN_MILLI = const(100)  # as fewer intervals give less certain evidence
+_MANY = const(64)  # intervals, whose own evidence counts beside that with P waves
+_GOOD_QUALITY = const(60)
+_ALONE_MARGIN_MILLI = const(340)
 _LONGEST_BREAK_MS = const(10_000)  # inside a window
 _REPEATING_MILLI = const(500)  # noise cannot fake a novelty under this
 _FEWEST_A_DOUBT = const(3)  # intervals for each that touches an uncertain beat
@@ -213,9 +216,13 @@ class Fibrillation(Detector):
             evidence = min(evidence, alone + _SOUND_MARGIN_MILLI)
         if p_waves := self._seen_p_waves():
             mostly_odd = sound < _FEWEST_SOUND and 2 * sound < count
+            # In fast fibrillation a T wave can pass for a P wave, so many good intervals prevail.
+            prevails = count >= _MANY and quality > _GOOD_QUALITY
+            least = evidence - _ALONE_MARGIN_MILLI if prevails else 0
             evidence = self._weigh_with_p_waves(
                 judged, length, alone, mostly_odd, doubts, intervals, p_waves, count
             )
+            evidence = max(evidence, least)
         grade = self._grade(count, variation) if total(self._amplitudes, count) else UNKNOWN
 
         too_broken = _BEATING_A_LOST * lost_ms > beating_ms

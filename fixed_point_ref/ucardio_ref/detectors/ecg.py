@@ -179,12 +179,14 @@ class _Reader:
     def accept(self, peak: Peak, verdict: Verdict) -> None:
         heart, watch = self.heart, self.watch
         interval_ms, period_ms = heart.since_beat_ms(peak), heart.period_ms
-        sharp = heart.likeness(peak) >= SAME and peak.edge_q8 >= BLUNT_EDGE
+        orderly = heart.likeness(peak) >= SAME and (
+            peak.edge_q8 >= BLUNT_EDGE or period_ms > FAST_MS
+        )
         beat = heart.accept(peak, verdict)
         self.silent_from_ms, self.stirs = peak.time_ms, 0
         flags, p_wave = beat.flags, 0
         if watch:
-            watch.sharp_beats += sharp and peak.contrast_q4 >= ISOLATED
+            watch.orderly_beats += orderly and peak.contrast_q4 >= ISOLATED
             if watch.going:
                 return
             if watch.suspects:

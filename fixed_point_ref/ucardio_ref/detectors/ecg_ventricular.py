@@ -62,7 +62,7 @@ class Watch:
         self.forget()
 
     def forget(self) -> None:
-        self.evidence = self.sharp_beats = self._age_ticks = self._fading = 0
+        self.evidence = self.orderly_beats = self._age_ticks = self._fading = 0
         self.going = False
 
     @property
@@ -84,9 +84,9 @@ class Watch:
         while self._ticks and self._ticks[-1][0] < until_ms:
             time_ms, score = self._ticks.pop()
             self._probe.record("ventricular score", score)
-            score += HOLD * self.going - MOST_SCORE * self.sharp_beats
+            score += HOLD * self.going - MOST_SCORE * self.orderly_beats
             self.evidence = min(max(self.evidence + score, 0), CERTAIN)
-            self.sharp_beats = 0
+            self.orderly_beats = 0
             self._age_ticks = min(self._age_ticks + 1, OLDEST_TICKS) if self.evidence else 0
             if self.evidence >= ENOUGH and not self.going:
                 self.going, self.evidence = True, CERTAIN

@@ -31,6 +31,7 @@ LONGEST_BREAK_MS = 10_000
 _UNCERTAIN = Flag.IMPRECISE | Flag.DOUBTFUL
 _FEWEST_SOUND = 16
 _SOUND_MARGIN_MILLI = 100
+_MANY, _GOOD_QUALITY, _ALONE_MARGIN_MILLI = 64, 60, 340
 _REPEATING_MILLI = 500
 _SHORTEST_FOR_RATE_MS = 150
 
@@ -169,10 +170,13 @@ class _Judge:
         variation = Centred(intervals).variation_milli()
         evidence, novelty, disorder = _weigh(intervals)
         sound = intervals[odd == 0]
-        if p_waves.any():
-            evidence = _weigh_with_p_waves(intervals, odd, p_waves)
-        elif _FEWEST_SOUND <= len(sound) < count:
+        if _FEWEST_SOUND <= len(sound) < count:
             evidence = min(evidence, _weigh(sound)[0] + _SOUND_MARGIN_MILLI)
+        if p_waves.any():
+            # In fast fibrillation a T wave can pass for a P wave, so many good intervals prevail.
+            prevails = count >= _MANY and quality > _GOOD_QUALITY
+            alone = evidence - _ALONE_MARGIN_MILLI if prevails else 0
+            evidence = max(_weigh_with_p_waves(intervals, odd, p_waves), alone)
 
         patented = self._rule(amplitudes, intervals, variation) if amplitudes.any() else None
         if patented:

@@ -5,8 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from ucardio_host.analysis.method import Case
+from ucardio_host.signals.ecg import ecg_input
 from ucardio_host.signals.rr import rr_input
 from ucardio_host.simulation.patient import chest, ecg, erratic, rhythm
+from ucardio_ref.pipeline import Detectors
 from ucardio_ref.source import Source, Stretch
 
 # Chosen from many, for the conditions that they turn and the changed lines that they catch
@@ -51,6 +53,11 @@ def cases() -> Iterator[Case]:
     yield Case("fibrillation, no P waves", source, {"ecg": {}, "fibrillation": {"p_waves": False}})
     source = ecg.source(rhythm.paused(rhythm.fibrillating(16), 6, 3), 125)
     yield Case("fibrillation, brief and paused", source, {"ecg": {}, "fibrillation": {}})
+    racing = rhythm.from_intervals(28, rhythm.fibrillating(40, bpm=150).intervals_ms / 1000)
+    for noise_mv in (0.01, 0.13):
+        source = ecg_input(ecg.waveform(racing, 125, noise_mv=noise_mv), 125).source
+        detectors: Detectors = {"ecg": {}, "fibrillation": {"step_beats": 1}}
+        yield Case(f"fibrillation, with P waves in {noise_mv} mV of noise", source, detectors)
     source = ecg.source(rhythm.fibrillating(17, bpm=110), 125)
     graded = {"variation_milli": 150, "weak_milli": 10, "moderate_milli": 50, "strong_milli": 100}
     for test in ("interval", "rate", "shorter", "pairs"):
