@@ -8,6 +8,7 @@ import errno
 import gc
 import random
 import socket
+import sys
 
 from micropython import const
 
@@ -35,6 +36,7 @@ _PATIENCE_MS = const(15_000)  # for the broker to answer a packet
 _FIXED_BYTES = const(2)  # of a packet that is shorter than `_LONGEST_HEARD`
 _LONGEST_HEARD = const(127)
 MESSAGE_BYTES = const(2048)
+_TLS_BYTES = const(22_000)  # mbedTLS's two buffers, of which one is 16 KB in one piece
 
 # States
 CLOSED = const(0)
@@ -64,6 +66,9 @@ class Client:
     """
 
     def __init__(self, settings: "dict[str, Any]") -> None:
+        # An ESP32 keeps them outside the heap.
+        self._room_bytes = _TLS_BYTES if settings["tls"] and sys.platform != "esp32" else 0
+        self._room: bytearray | None = bytearray(self._room_bytes)
         name = settings["name"]
         topics = f"ucardio/{settings['group']}/{name}/"
         state = _text(topics + "state")
@@ -99,7 +104,6 @@ class Client:
         self._kind = self._size = self._got = 0
 
     def open(self) -> None:
-        gc.collect()  # TLS needs 16 KB in one piece
         if self._time_server:  # once, as it waits for the answer
             import ntptime
 
@@ -116,6 +120,8 @@ class Client:
             if error.errno != errno.EINPROGRESS:
                 raise
         if self._context:
+            self._room = None
+            gc.collect()
             self._stream = self._context.wrap_socket(
                 self._socket, server_hostname=self._server_name, do_handshake_on_connect=False
             )
@@ -133,6 +139,10 @@ class Client:
             except OSError:
                 continue
         self._socket = self._stream = None
+        try:
+            self._room = self._room or bytearray(self._room_bytes)
+        except MemoryError:  # the next `open` may find room all the same
+            return
 
     def publish(self, size: int) -> None:
         """Send this much of `message`. Leave it alone, and publish no other, while `owed`."""

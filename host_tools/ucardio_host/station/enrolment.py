@@ -37,7 +37,8 @@ def enrol(
     check_name("group", group)
     if way.broker.host in _NO_ADDRESS or not way.broker.port:
         raise UserError(f"a terminal cannot reach {way.broker}: give the broker's own address")
-    usual: Settings = {"sensors": {configure(board, settings).board["sensor"]: {}}}
+    sensor = configure(board, settings).board["sensor"]
+    usual: Settings = {"sensors": {sensor: {}}, "log": False}  # its heap and flash are needed
     chosen = json.loads(settings.read_bytes()) if settings else usual
     password = new_password()
     with changing(folder) as register:
