@@ -264,3 +264,14 @@ def test_a_stations_folder_of_version_1_keeps_opening(tmp_path):
     assert [(episode["kind"], episode["raised_s"]) for episode in device["episodes"]] == [
         ("button", 1.4)
     ]
+
+
+@pytest.mark.parametrize("board", ["pico_w", "esp32_s3"])
+def test_enrolled_settings_build_with_every_detector_and_print_no_secret(ucardio, tmp_path, board):
+    password = Site(tmp_path).enrol("bed")["network"]["password"]
+    options = ["--board", board, "--settings", tmp_path / "bed.json", "--out", tmp_path / "built"]
+    built = ucardio("build", *options)
+    assert built.returncode == 0, built.stderr
+    assert (tmp_path / "built/lib/ucardio/link/mqtt.mpy").exists()
+    assert password not in built.stdout
+    assert "Left out" not in built.stdout

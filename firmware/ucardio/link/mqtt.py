@@ -73,7 +73,7 @@ class Client:
         topics = f"ucardio/{settings['group']}/{name}/"
         state = _text(topics + "state")
         # A broker hangs up on whoever has the same id, so others must not be able to guess it.
-        client_id = f"{name[:15]}{random.getrandbits(30):08x}"
+        client_id = name[:13] + hex(random.getrandbits(30))
         self._connect = _packet(
             _CONNECT,
             _text("MQTT") + bytes((4, _FLAGS, 0, _KEEP_ALIVE_S)) + _text(client_id)
