@@ -19,7 +19,7 @@ from ucardio_host.simulation.patient import chest, ecg, pulse, rhythm, sound, th
 
 PAGES = [DEVICE_SOURCES / "README.md", *sorted(DEVICE_SOURCES.glob("docs/**/*.md"))]
 TUTORIAL = DEVICE_SOURCES / "docs/guide/tutorial.md"
-# These need a board, a network or minutes. Here they are only parsed, and other tests run their like.
+# These need a board, a network or minutes, so they are only parsed. Other tests run their like.
 PARSED_ONLY = re.compile(r"^(flash|record|doctor|station|data|demo|bench|evaluate)|network@|\*")
 SHORTER = {"--hours 2 ": "--hours 0.26 ", "/dev/ttyACM0": "wasm", "192.0.2.10": "127.0.0.1"}
 
