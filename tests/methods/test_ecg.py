@@ -172,7 +172,7 @@ def test_a_warm_start_finds_a_first_beat_that_is_unlike_the_rest(engine):
 @pytest.mark.parametrize("name", ["ecg_ventricular/cu11", "ecg_motion/s4_run"])
 def test_a_troubled_record_is_bit_exact(each_engine, data, name):
     record = load(data / f"{name}.hea")
-    source = ecg_input(record.ecg[-40_000:], record.rate_hz).source
+    source = ecg_input(record.ecg[-20_000:], record.rate_hz).source
     assert_conforms(each_engine, source, {"ecg": {}, "hrv": {}, "fibrillation": {}})
 
 

@@ -103,12 +103,13 @@ _CONVINCING = const(4)  # a beat on its own evidence
 
 
 @micropython.viper
-def _trust(
-    height: int, level: int, period: int, interval: int, contrast: int, likeness: int
+def _grade(
+    height: int, level: int, period: int, interval: int, contrast: int, likeness: int, noise: int
 ) -> int:
-    """16, and 12 for each unit of the log of the odds that a beat is real, from a logistic fit.
+    """A beat's flags, above a byte of its quality: the lesser of its trust and its clearness.
 
-    A real one has the usual height, stands out, has the usual shape, and comes on time.
+    A real beat has the usual height, stands out, has the usual shape, and comes on time. Trust is
+    16, and 12 for each unit of the log of the odds of that, from a logistic fit.
     """
     if height > 3 * level:
         height = 3 * level
@@ -117,7 +118,17 @@ def _trust(
     if likeness > 192:
         trust += (likeness - 192) >> 2
     off = interval - period if interval > period else period - interval
-    return trust - 65 * (off if 2 * off < period else period >> 1) // period
+    trust -= 65 * (off if 2 * off < period else period >> 1) // period
+    quality = 100 - 100 * noise // level
+    contrast = (3 * contrast >> 1) - int(DISTINCT)
+    if contrast < quality:
+        quality = contrast
+    if trust < quality:
+        quality = trust
+    flags = int(DOUBTFUL) if trust < _LEAST_TRUST else 0
+    if likeness < _ALIKE:
+        flags |= int(ODD_SHAPE)
+    return flags << 8 | (quality if quality > 0 else 0)
 
 
 class Ecg(SignalDetector):
@@ -168,7 +179,7 @@ class Ecg(SignalDetector):
                 from ucardio.detectors import ecg_waves
 
                 self._waves = ecg_waves.Waves(trace)
-        bind(self, "_advance _age _judge_held_peaks _judge _compare _fits _accept")
+        bind(self, "_advance _age _judge_held_peaks _judge _compare _fits _accept _looks_atrial")
         self.reset()
 
     def reset(self, start_ms: int = 0) -> None:
@@ -207,8 +218,9 @@ class Ecg(SignalDetector):
         self._ended = False
 
     def _process(self, samples: "array[int]", count: int) -> None:
-        for listener in self._listeners:
-            listener.process(samples, count)
+        if self._listeners:  # an empty loop costs more than this
+            for listener in self._listeners:
+                listener.process(samples, count)
         peaks = self._peaks
         news = peaks.process(samples, count, self.probe)
         if not peaks.oldest:
@@ -248,7 +260,7 @@ class Ecg(SignalDetector):
             watch.advance(end_ms, self.probe)
         silence_ms = self._since_beat_ms - self._silence_ms
         unbroken = reporter.last_ms >= 0 and silence_ms < LONGEST_PAUSE_MS
-        if pauses and unbroken and pauses.lasts_until(end_ms):
+        if pauses and unbroken and pauses.lasts_until(end_ms, self.probe):
             reporter.pause(end_ms, silence_ms)
         elif not (watch and watch.lingers):
             reason = NOISE if self._stirs > _MOST_FLAT_STIRS else FLAT
@@ -479,10 +491,8 @@ class Ecg(SignalDetector):
         alike = likeness >= _ALIKE
         # Familiar beats are all timed on one lobe, so that R and S of equal size cannot swap.
         time_ms = self._peaks.crest_ms(peak, self._sign if alike else 0)
-        trust = _trust(peak.height, level, period, since_beat, contrast_q4, likeness)
-        clearness = min(3 * contrast_q4 // 2 - DISTINCT, 100 - 100 * self._noise // level)
-        quality = max(min(trust, clearness), 0)
-        flags = (0 if alike else ODD_SHAPE) | (DOUBTFUL if trust < _LEAST_TRUST else 0)
+        grade = _grade(peak.height, level, period, since_beat, contrast_q4, likeness, self._noise)
+        flags = grade >> 8
 
         punctual = 8 * since_beat > _PUNCTUAL_8THS * period
         if alike:
@@ -493,6 +503,8 @@ class Ecg(SignalDetector):
             self._strangers += 1
             if self._strangers == _STRANGERS_TO_ADOPT:
                 self._adopt(peak)
+                if self._waves:
+                    self._waves.reset()
         # Limited steps, so that one artefact moves neither far.
         self._level += (min(peak.height, level + (level >> 1)) - level) >> _FOLLOW_SHIFT
         if since_beat <= LONGEST_INTERVAL_MS:
@@ -522,7 +534,11 @@ class Ecg(SignalDetector):
         amplitude = abs(peak.extreme)
         if pauses := self._pauses:
             overdue = 2 * since_beat > 3 * period or since_beat > _NEARLY_A_PAUSE_MS
-            if overdue and pauses.lasts_until(peak.time_ms):
+            if (
+                overdue
+                and self._reporter.last_ms >= 0
+                and pauses.lasts_until(peak.time_ms, self.probe)
+            ):
                 flags |= PAUSED
             pauses.follow(peak.time_ms, amplitude, flags)
-        self._reporter.beat(time_ms, amplitude, quality, flags, p_wave)
+        self._reporter.beat(time_ms, amplitude, grade & 0xFF, flags, p_wave)

@@ -19,6 +19,8 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable
 
+    from ucardio.detectors.base import Probe
+
 # A cell is 16 samples. It has a hiss, the sum of the absolute curvature, and a last level.
 _CELL_MASK = const(255)
 _LEVELS = const(256)
@@ -81,15 +83,14 @@ class Pauses:
         self.begin(0)
 
     def begin(self, time_ms: int) -> None:
-        self._next = -1
+        # Nothing is known of the hiss before the start, or in the first cell.
+        fill(self._cells, _LEVELS - _CELLS, _CELLS, _LOUDEST)
+        self._state[_HISS] = _LOUDEST
+        self._next = 0
         self._next_ms = time_ms
         self._silent = False
 
     def process(self, samples: "array[int]", count: int) -> None:
-        if self._next < 0:
-            fill(self._state, _LAST, 2, samples[0] + 0x8000)
-            fill(self._cells, _LEVELS - _CELLS, _CELLS, _LOUDEST)
-            self._next = self._state[_HISS] = 0
         self._next = _listen(samples, count, self._next, self._state, self._cells)
         self._next_ms = (self._next_ms + 4 * count) & TIME_MASK
 
@@ -108,7 +109,7 @@ class Pauses:
         ):
             self._silent = False
 
-    def lasts_until(self, time_ms: int) -> bool:
+    def lasts_until(self, time_ms: int, probe: "Probe | None") -> bool:
         """Whether it is level, and neither dead nor loud beside the second before the beat."""
         if not self._silent:
             return False
@@ -118,11 +119,15 @@ class Pauses:
         usual, amplitude = self._usual, self._amplitude
         # A jump from rail to rail has a dead line before it too, but it is no usual beat.
         slack = -1 if self._flags & ODD_SHAPE else _ROUNDING
-        dead = _DEAD_PART * _extreme(cells, 0, end - _CELLS, end, 1) + slack < usual
-        loud = _extreme(cells, 0, end - _CELLS, end, -1) > _LOUD_TIMES * usual + (amplitude >> 1)
+        life = _DEAD_PART * _extreme(cells, 0, end - _CELLS, end, 1) + slack - usual
+        hush = _LOUD_TIMES * usual + (amplitude >> 1) - _extreme(cells, 0, end - _CELLS, end, -1)
         first, end = max(first + _T_WAVE_CELLS, end - _SWING_CELLS), end - _QRS_CELLS
         swing = _extreme(cells, _LEVELS, first, end, 1) - _extreme(cells, _LEVELS, first, end, -1)
-        self._silent = not (dead or loud or swing > amplitude)
+        if probe:
+            probe.value("baseline", life)
+            probe.value("baseline", hush)
+            probe.value("baseline", swing)
+        self._silent = life >= 0 and hush >= 0 and swing <= amplitude
         return self._silent
 
     def _cell(self, time_ms: int) -> int:

@@ -121,7 +121,7 @@ class _Reader:
     def read(self, ecg: Ints, start_ms: int) -> None:
         heart = self.heart
         peaks = find_peaks(ecg, start_ms, self.probe)
-        self.trace, self.baseline = Trace(ecg, start_ms), Baseline(ecg, start_ms)
+        self.trace, self.baseline = Trace(ecg, start_ms), Baseline(ecg, start_ms, self.probe)
         if self.watch:
             self.watch.begin(ecg, self.trace)
         times = [peak.time_ms for peak in peaks]
@@ -182,7 +182,10 @@ class _Reader:
         orderly = heart.likeness(peak) >= SAME and (
             peak.edge_q8 >= BLUNT_EDGE or period_ms > FAST_MS
         )
+        strangers = heart.strangers
         beat = heart.accept(peak, verdict)
+        if self.waves and beat.flags & Flag.ODD_SHAPE and heart.strangers < strangers:
+            self.waves = Waves()  # the heart has adopted a new shape
         self.silent_from_ms, self.stirs = peak.time_ms, 0
         flags, p_wave = beat.flags, 0
         if watch:
@@ -199,7 +202,7 @@ class _Reader:
             )
         after_pause = bool(self.marks) and isinstance(self.marks[-1], Pause)
         overdue = interval_ms > min(1.5 * period_ms, NEARLY_A_PAUSE_MS)
-        if after_pause or (overdue and self.is_pausing(peak.time_ms)):
+        if (overdue and self.is_pausing(peak.time_ms)) or after_pause:
             flags |= Flag.PAUSED
         self.before_pause = (peak, flags) if self.pauses and not flags & Flag.DOUBTFUL else None
         self.marks.append(beat._replace(flags=flags, p_wave=p_wave))

@@ -95,7 +95,8 @@ def cases() -> Iterator[Case]:
     troubled[4000:5500] = 0
     yield Case("ecg, noise and gaps", ecg_input(troubled, 199.8).source, {"ecg": {}})
     yield Case("ecg, on the limits", _on_the_limits(), {"ecg": {}})
-    yield Case("ecg, on the limits of a gap", _on_the_limits(), {"ecg": {"pauses": False}})
+    plain = {"pauses": False, "waves": False}
+    yield Case("ecg, on the limits of a gap", _on_the_limits(), {"ecg": plain})
     yield Case("ecg, heart block", _heart_block(), {"ecg": {}})
     yield Case("ecg, out of range", _out_of_range(), {"ecg": {}})
     too_short = Source(8_000_000, [Stretch(np.ones(1, np.int16))])

@@ -7,7 +7,7 @@ import numpy as np
 from ucardio_host.analysis.method import Case
 from ucardio_host.signals.ecg import ecg_input
 from ucardio_host.signals.rr import rr_input
-from ucardio_host.simulation.patient import chest, ecg, erratic, rhythm
+from ucardio_host.simulation.patient import chest, ecg, erratic, rhythm, sound
 from ucardio_ref.pipeline import Detectors
 from ucardio_ref.source import Source, Stretch
 
@@ -53,8 +53,8 @@ def cases() -> Iterator[Case]:
     yield Case("fibrillation, no P waves", source, {"ecg": {}, "fibrillation": {"p_waves": False}})
     source = ecg.source(rhythm.paused(rhythm.fibrillating(16), 6, 3), 125)
     yield Case("fibrillation, brief and paused", source, {"ecg": {}, "fibrillation": {}})
-    racing = rhythm.from_intervals(28, rhythm.fibrillating(40, bpm=150).intervals_ms / 1000)
-    for noise_mv in (0.01, 0.13):
+    racing = rhythm.from_intervals(32, rhythm.fibrillating(40, bpm=150).intervals_ms / 1000)
+    for noise_mv in (0.01, 0.17):
         source = ecg_input(ecg.waveform(racing, 125, noise_mv=noise_mv), 125).source
         detectors: Detectors = {"ecg": {}, "fibrillation": {"step_beats": 1}}
         yield Case(f"fibrillation, with P waves in {noise_mv} mV of noise", source, detectors)
@@ -69,6 +69,10 @@ def cases() -> Iterator[Case]:
         samples = np.outer(heights, beat).ravel().astype(np.int16)
         source = Source(1000 * erratic.RATE_HZ, [Stretch(samples)])
         yield Case(f"fibrillation, {name}", source, {"ecg": {}, "fibrillation": {}})
+    source = sound.counts(sound.waveform(rhythm.fibrillating(20, bpm=110), 1000, noise=0.1), 1000)
+    yield Case("fibrillation, imprecise beats", source, {"heart_sound": {}, "fibrillation": {}})
+    trusting = {"ecg": {}, "fibrillation": {"window_beats": 24, "step_beats": 1, "min_quality": 0}}
+    yield Case("fibrillation, doubtful beats", erratic.ecg(48, 20, slowest_s=0.45), trusting)
     yield from map(erratic_case, _SEEDS)
     yield from map(ecg_case, _ECG_SEEDS)
 
