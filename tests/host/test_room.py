@@ -1,0 +1,115 @@
+"""What fits a board: the estimates against real file systems, and the refusals."""
+
+import json
+
+import pytest
+
+from support import assert_refused, pairs
+from ucardio_host.common.errors import UserError
+from ucardio_host.device import installer, room
+from ucardio_host.device.configuration import configure
+from ucardio_host.device.contents import BUNDLE
+from ucardio_host.device.fitting import as_much_as_fits, require_room
+from ucardio_host.device.heap import estimate
+from ucardio_host.simulation.presets import healthy_patients, with_all_detectors
+from ucardio_host.simulation.scenario import Scenario
+from ucardio_host.simulation.wearing import wear
+
+XIAO = "xiao_nrf52840_sense"
+
+
+def summary(configuration):
+    return dict(room.lines(require_room(configuration)))
+
+
+@pytest.mark.parametrize("board", [XIAO, "pyboard", "pico_w", "nano_rp2040_connect"])
+def test_the_default_fits_a_real_file_system_and_the_log_opens(unix, tmp_path, board):
+    sensors = configure(board).settings["sensors"]
+    configuration = as_much_as_fits(board, {"sensors": dict.fromkeys(sensors, {}), "log": True})
+    worn = wear(unix, Scenario(configuration, healthy_patients(configuration, 3)), tmp_path)
+    assert worn.lost_frames == 0
+    assert (tmp_path / "board/log/00001.ucl").stat().st_size
+    foreseen = require_room(configuration)
+    free_kb = configuration.board["flash_kb"] - foreseen.disk_kb
+    assert -8 <= worn.flash_free_kb - free_kb <= 20 + free_kb / 500
+    assert board != XIAO or worn.flash_free_kb - room.spare_kb(configuration.board) >= 96
+
+
+def test_a_small_disk_gets_one_file_of_modules_that_micropython_runs(unix, tmp_path):
+    configuration = configure(XIAO)
+    Scenario(configuration, healthy_patients(configuration, 3)).write(tmp_path)
+    native = configuration.board | {"architecture": unix.architecture}
+    files = installer.tree(type(configuration)(native, configuration.settings))
+    assert len(files) == 5
+    for name in (BUNDLE, "lib/ucardio/__init__.mpy"):
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_bytes(files[name])
+    code = "sys.path.insert(0, 'lib'); import boards.sim.main as sim; sim.main()"
+    printed = unix.execute(f"{code}; print(sys.modules['ucardio.start'].__file__)", tmp_path)
+    assert printed == "/.ucardio/start.mpy\n"
+    assert (tmp_path / "usb.bin").stat().st_size > 3 * 416 * 6
+
+
+def test_a_new_bundle_takes_the_place_of_the_old_and_of_loose_modules(tmp_path):
+    folder = installer.Folder(tmp_path / "board")
+    (tmp_path / "adc.json").write_text('{"sensors": {"adc": {}}}')
+    for board, settings in (("pico", None), (XIAO, None), (XIAO, tmp_path / "adc.json")):
+        installer.carry_out(folder, steps := installer.plan(folder, board, settings))
+    assert steps.remove == [BUNDLE]
+    assert len([path for path in (tmp_path / "board").rglob("*") if path.is_file()]) == 6
+
+
+def test_a_small_boards_default_is_as_much_as_fits():
+    configuration = as_much_as_fits("pyboard")
+    assert configuration.left_out
+    assert configuration.left_out[0] in summary(configuration)["Left out"]
+    assert "hrv" in configuration.settings["sensors"]["max30003"]["detectors"]
+    assert not as_much_as_fits("pico").left_out
+
+
+def test_build_refuses_what_will_not_fit_and_says_what_to_drop(ucardio, tmp_path):
+    settings = {"sensors": {"max30003": with_all_detectors("ecg")}}
+    (tmp_path / "all.json").write_text(json.dumps(settings))
+    done = ucardio("build", "--board", "pyboard", "--settings", "all.json", cwd=tmp_path)
+    assert_refused(done, "do not fit", "KB of heap", "drop overlap")
+    assert not (tmp_path / "build").exists()
+
+
+def test_a_disk_that_is_too_small_is_refused(tmp_path):
+    (tmp_path / "tiny.toml").write_text('like = "pico"\nflash_kb = 48')
+    with pytest.raises(UserError, match="KB of disk, and tiny has 48"):
+        require_room(as_much_as_fits(str(tmp_path / "tiny.toml")))
+
+
+def test_the_heap_estimate_follows_the_settings():
+    def size(**overlap):
+        sensors = {"max30003": {"detectors": {"overlap": overlap}}}
+        return estimate(configure("pico", {"sensors": sensors})).size
+
+    assert size(keep_intervals=12_000) - size(keep_intervals=2000) > 20_000
+
+
+def test_every_outlet_and_fitting_can_be_weighed():
+    plain = {"sensors": {"microphone": {"pio": True}, "ad8232": {}}}
+    extras = {
+        "bluetooth": True,
+        "display": True,
+        "buzzer": True,
+        "button": True,
+        "watchdog_ms": 4000,
+    }
+    for log in ({"raw": True}, {"folder": "/sd/log"}):
+        fitted = configure("pico_w", plain | extras | {"log": log})
+        assert estimate(fitted).size > estimate(configure("pico_w", plain | {"log": False})).size
+
+
+def test_the_summary_gives_days_of_log_and_warns_of_fat():
+    assert "days" in summary(configure("pico"))["Log"]
+    assert "Warning" not in summary(configure("nano_rp2040_connect"))
+    logging = {"sensors": {"lsm6dsox": {}}, "log": True}
+    assert "power cut" in summary(configure("nano_rp2040_connect", logging))["Warning"]
+
+
+def test_a_pair_that_a_board_cannot_have_is_refused_with_the_reason():
+    with pytest.raises(UserError, match="no I2S"):
+        pairs.accepted(XIAO, "microphone")
