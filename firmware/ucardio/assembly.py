@@ -182,7 +182,18 @@ def shed(shared: "list[str]", prefix: str = "ucardio.") -> None:
                 is_own = isinstance(value, type) and getattr(value, "__module__", None) == name
                 if is_own and "__init__" in value.__dict__:
                     value.__init__ = None
+            _trim(sys.modules[name].__dict__)
             _forget(name)
+
+
+def _trim(namespace: "Table") -> None:
+    """The build gives a module `_shed`, which deletes all that only set-up uses."""
+    if drop := namespace.pop("_shed", None):
+        drop()
+        namespace.pop("__getattr__", None)
+        kept = list(namespace.items())
+        namespace.clear()  # a table never shrinks by itself
+        namespace.update(kept)
 
 
 def _forget(name: str) -> None:
@@ -296,7 +307,7 @@ def _bus(name: str, board: "Table", part: str, chosen: "Table") -> "Any":
     if name.startswith("i2c"):
         return machine.I2C(number, freq=400_000, **pins)
     if name.startswith("spi"):
-        speed_hz, phase = (1_000_000, 1) if part == "ads1292r" else (4_000_000, 0)
+        speed_hz, phase = (1_000_000, 1) if part == "ads1292r" else (8_000_000, 0)
         return machine.SPI(number, baudrate=speed_hz, polarity=0, phase=phase, **pins)
     from ucardio.drivers.microphone import buffer_bytes
 

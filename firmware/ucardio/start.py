@@ -6,6 +6,7 @@ from time import sleep_ms
 
 from micropython import const
 
+import ucardio
 from ucardio.diary import Diary
 from ucardio.events import BUS_ERROR
 
@@ -39,12 +40,14 @@ def start() -> None:
 def load(diary: "Diary | None" = None) -> "Monitor":
     """The monitor. It has its own copy of the modules that were not imported before."""
     shared = list(sys.modules)
+    ucardio.lean = True
     from ucardio.assembly import from_files, shed
 
     try:
         return from_files(shared, diary or Diary())
     finally:
         shed(shared)
+        ucardio.lean = False
 
 
 def _run(diary: Diary, first: bool) -> bool:

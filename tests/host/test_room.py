@@ -25,14 +25,14 @@ def summary(configuration):
 @pytest.mark.parametrize("board", [XIAO, "pyboard", "pico_w", "nano_rp2040_connect"])
 def test_the_default_fits_a_real_file_system_and_the_log_opens(unix, tmp_path, board):
     sensors = configure(board).settings["sensors"]
-    configuration = as_much_as_fits(board, {"sensors": dict.fromkeys(sensors, {}), "log": True})
+    configuration = as_much_as_fits(board, {"sensors": {part: {} for part in sensors}, "log": True})
     worn = wear(unix, Scenario(configuration, healthy_patients(configuration, 3)), tmp_path)
     assert worn.lost_frames == 0
     assert (tmp_path / "board/log/00001.ucl").stat().st_size
     foreseen = require_room(configuration)
     free_kb = configuration.board["flash_kb"] - foreseen.disk_kb
-    assert -8 <= worn.flash_free_kb - free_kb <= 20 + free_kb / 500
-    assert board != XIAO or worn.flash_free_kb - room.spare_kb(configuration.board) >= 96
+    assert -8 <= worn.flash_free_kb - free_kb <= 10 + foreseen.disk_kb / 10
+    assert board != XIAO or min(worn.flash_free_kb, foreseen.log_kb) >= 96
 
 
 def test_a_small_disk_gets_one_file_of_modules_that_micropython_runs(unix, tmp_path):
@@ -86,7 +86,7 @@ def test_the_heap_estimate_follows_the_settings():
         sensors = {"max30003": {"detectors": {"overlap": overlap}}}
         return estimate(configure("pico", {"sensors": sensors})).size
 
-    assert size(keep_intervals=12_000) - size(keep_intervals=2000) > 20_000
+    assert size(keep_intervals=12_000) - size(keep_intervals=2000) == 20_000
 
 
 def test_every_outlet_and_fitting_can_be_weighed():

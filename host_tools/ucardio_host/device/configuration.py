@@ -66,7 +66,12 @@ class Configuration:
             roots += ["drivers.queued_i2s"] * (on_esp32 and part == "microphone")
             if log and not log["raw"] and part in rules()["WITHOUT_FIFO"]:
                 roots += ["link.lull_log"]
-        return with_imports(f"ucardio.{root}" for root in roots)
+        return dict(sorted(item for root in roots for item in _needed_by(root).items()))
+
+
+@cache
+def _needed_by(root: str) -> dict[str, Path]:
+    return with_imports([f"ucardio.{root}"])
 
 
 @cache

@@ -77,7 +77,7 @@ class Rehearsal:
         self._files = files
         micropython = _Module(const=_itself, viper=_itself, native=_itself)
         self._stand_ins = {
-            "sys": _Module(modules=self.modules, platform=platform),
+            "sys": _Module(modules=self.modules, platform=platform, version=""),
             "os": _Module(stat=_missing, statvfs=lambda path: (4096, 4096, *[256] * 8)),
             "time": _Module(ticks_ms=int, ticks_us=int),
             "machine": _Module(I2S=_I2s(self.buffers)),

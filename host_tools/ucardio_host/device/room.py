@@ -18,6 +18,7 @@ _FAT_TABLES_KB = 17  # with the root folder
 _FAT_OWN_FILES_KB = 5  # that a new board has
 _FAT_ENTRY_BYTES = 96  # of a file with a long name
 _LITTLEFS_LINKS_BYTES = 8  # in a block of a file, on average
+_INLINE_BYTES, _RP2_INLINE_BYTES = 128, 512  # a file this small is kept in its folder's blocks
 _PACKED_KB_A_DAY = 147  # of one sensor's beats: 75 a minute, of 1.39 bytes each
 _BEATS_SHARE = 7 / 8  # of a packed log: the rest is kept for alerts and their strips
 _EVENT_BYTES_A_SECOND = 60  # in a raw log
@@ -86,8 +87,14 @@ def disk_kb_of(board: Board, sizes: Mapping[str, int], empty_folders: Collection
     block = board["block_bytes"]
     folders = {folder for name in sizes for folder in PurePosixPath(name).parents}
     count = len(folders) + len(empty_folders)
-    if board["file_system"] == "littlefs":  # a folder, the root too, is a pair of blocks
-        blocks = 2 * count + sum(ceil(n / (block - _LITTLEFS_LINKS_BYTES)) for n in sizes.values())
+    if board["file_system"] == "littlefs":
+        # A folder is a pair of blocks, which `statvfs` counts twice unless it is the root.
+        blocks = 4 * count - 2
+        inline = _RP2_INLINE_BYTES if board["platform"] == "rp2" else _INLINE_BYTES
+        blocks += 2 * (sum(n for n in sizes.values() if n <= inline) // (block // 2))
+        blocks += sum(
+            ceil(n / (block - _LITTLEFS_LINKS_BYTES)) for n in sizes.values() if n > inline
+        )
         return float(blocks * block / 1024)
     blocks = count + len(sizes) * _FAT_ENTRY_BYTES // block
     blocks += sum(ceil(size / block) for size in sizes.values())
