@@ -41,6 +41,8 @@ from ucardio.viper import bind, zeros
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from collections.abc import Callable
+
     from ucardio.detectors.ecg_pauses import Pauses
     from ucardio.detectors.ecg_start import WarmStart
     from ucardio.detectors.ecg_trace import Trace
@@ -179,7 +181,7 @@ class Ecg(SignalDetector):
                 from ucardio.detectors import ecg_waves
 
                 self._waves = ecg_waves.Waves(trace)
-        bind(self, "_advance _age _judge_held_peaks _judge _compare _fits _accept _looks_atrial")
+        bind(self, "_advance _age pursue _judge_oldest _judge _compare _fits _accept _looks_atrial")
         self.reset()
 
     def reset(self, start_ms: int = 0) -> None:
@@ -226,13 +228,13 @@ class Ecg(SignalDetector):
         if not peaks.oldest:
             self._advance(peaks.settled_ms)
         elif news or self._seen_past(peaks.oldest, _SUPPORT_MS):
-            self._judge_held_peaks()
+            self.pursue(self._judge_oldest)
 
     def _end(self) -> None:
         end_ms = self._peaks.newest_ms
         self._peaks.end(self._batch, self.probe)
         self._ended = True
-        self._judge_held_peaks()
+        Ecg.pursue(self, self._judge_oldest)
         self._advance(end_ms)
 
     def _lose(self, time_ms: int, reason: int) -> None:
@@ -280,26 +282,34 @@ class Ecg(SignalDetector):
 
     # Judging
 
-    def _judge_held_peaks(self) -> None:
+    def pursue(self, work: "Callable[[], object]") -> None:
+        """Do it until it is done. A `Pipeline` that is short of time takes this over."""
+        while work():
+            pass
+
+    def _judge_oldest(self) -> "Peak | None":
+        """Gives the next to judge, if that can be done now."""
         peaks = self._peaks
-        while peak := peaks.oldest:
-            self._advance(peak.time_ms)
-            verdict = self._judge(peak)
-            if verdict == _WAIT:
-                return
-            if self.probe:
-                self.probe.value("verdict", verdict)
-            if verdict >= _ACCEPT:
-                self._accept(peak, verdict)
-            elif verdict == _REJECT:
-                level = self._level
-                height = peak.height if peak.height < level else level
-                self._noise += (height - self._noise) >> _FOLLOW_SHIFT
-                if _FAINT_PART * height >= level:
-                    self._stirs += 1
-                if self._pauses:
-                    self._pauses.hear(peak, level)
-            peaks.release()
+        if not (peak := peaks.oldest):
+            return None
+        self._advance(peak.time_ms)
+        verdict = self._judge(peak)
+        if verdict == _WAIT:
+            return None
+        if self.probe:
+            self.probe.value("verdict", verdict)
+        if verdict >= _ACCEPT:
+            self._accept(peak, verdict)
+        elif verdict == _REJECT:
+            level = self._level
+            height = peak.height if peak.height < level else level
+            self._noise += (height - self._noise) >> _FOLLOW_SHIFT
+            if _FAINT_PART * height >= level:
+                self._stirs += 1
+            if self._pauses:
+                self._pauses.hear(peak, level)
+        peaks.release()
+        return peaks.oldest
 
     def _judge(self, peak: Peak) -> int:
         level = self._level
