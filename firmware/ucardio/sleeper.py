@@ -24,7 +24,7 @@ class Sleeper:
 
     def wait(self, duration_ms: int) -> None:
         """An interrupt may end it early, which only makes a round come sooner."""
-        if (plugged := bool(self._cable())) != self._plugged:
+        if (plugged := self._cable()) != self._plugged:
             self._plugged = plugged
             self._slept = True
             self._link.plug(plugged)

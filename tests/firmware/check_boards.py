@@ -9,6 +9,7 @@ from ucardio_host.analysis.scoring import f1
 from ucardio_host.device import heap, installer
 from ucardio_host.device.configuration import configure
 from ucardio_host.device.remote import Device
+from ucardio_host.device.room import WORKING_HEAP_KB
 from ucardio_host.engines.emulator import running_pico
 from ucardio_host.engines.port import connect
 from ucardio_host.methods.chest import evaluation as chest
@@ -30,11 +31,12 @@ BENCHES = {
 WEIGH = """
 import gc
 gc.collect()
+ballast = bytearray(max(0, gc.mem_free() - {room}))
 idle = gc.mem_alloc()
 from ucardio.start import load
 monitor = load()
 gc.collect()
-print(gc.mem_alloc() - idle, gc.mem_free() + gc.mem_alloc() - idle)
+print(gc.mem_alloc() - idle)
 for sensor in monitor.sensors: sensor.driver.close()
 """
 
@@ -91,7 +93,8 @@ def test_what_an_mpu6050s_noise_costs_on_real_chests(unix, data):
 
 
 def test_the_heap_estimate_is_within_a_tenth_of_the_emulated_picos(pico_image):
-    errors = []
+    """Each must also start with no more heap than `build` asks of a board."""
+    errors, needed_kb = [], []
     with running_pico() as url:
         transport, present = connect(url), {}
         for name, settings in BENCHES.items():
@@ -101,10 +104,17 @@ def test_the_heap_estimate_is_within_a_tenth_of_the_emulated_picos(pico_image):
             installer.carry_out(Device(transport), installer.Plan(configuration, {}, new))
             present |= files
             transport.enter_raw_repl()  # a fresh heap
-            measured, whole = map(int, transport.exec_raw(WEIGH, timeout=300)[0].split())
-            transport.enter_raw_repl()
             estimated = heap.estimate(configuration).size
+            for working_kb in range(WORKING_HEAP_KB, 100, 6):
+                script = WEIGH.format(room=estimated + 1024 * working_kb)
+                printed, failure = transport.exec_raw(script, timeout=300)
+                transport.enter_raw_repl()
+                if not failure:
+                    break
+            measured = int(printed)
+            needed_kb.append(working_kb)
             errors.append(estimated / measured - 1)
-            sizes_kb = f"{estimated / 1024:.1f} KB for {measured / 1024:.1f} of {whole // 1024}"
+            sizes_kb = f"{estimated / 1024:.1f} KB for {measured / 1024:.1f}, in {working_kb} more"
             print(name, sizes_kb, f"{100 * errors[-1]:+.1f} %", flush=True)
     assert max(map(abs, errors)) < 0.1
+    assert max(needed_kb) == WORKING_HEAP_KB

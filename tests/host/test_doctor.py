@@ -123,7 +123,7 @@ MAX30003 = {0x1F: "00523000"}
         ("ads1292r", Bench(), False, "nothing drives GP12"),
         ("ad8232", Bench(ELECTRODES_ON), True, ""),
         ("ad8232", Bench({27: "high", 22: "low"}), True, "electrode is off"),
-        ("ad8232", Bench(), False, "check its 3.3V and GND"),
+        ("ad8232", Bench(), False, "3.3V and GND"),
         ("ad8232", Bench(ELECTRODES_ON, analogue=0), False, "stays on a rail"),
         ("microphone", Bench(), False, "L/R"),
     ],

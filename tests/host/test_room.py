@@ -57,6 +57,7 @@ def test_a_new_bundle_takes_the_place_of_the_old_and_of_loose_modules(tmp_path):
         installer.carry_out(folder, steps := installer.plan(folder, board, settings))
     assert steps.remove == [BUNDLE]
     assert len([path for path in (tmp_path / "board").rglob("*") if path.is_file()]) == 6
+    assert not (tmp_path / "board/lib/ucardio/drivers").exists()
 
 
 def test_a_small_boards_default_is_as_much_as_fits():

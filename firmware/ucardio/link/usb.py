@@ -54,7 +54,7 @@ class Usb(Outlet):
             self._pause_ms -= elapsed_ms
         elif self._waiting:
             self._held_ms += elapsed_ms
-            if self._waiting >= _PACKET or self._held_ms >= _HOLD_MS:
+            if self._waiting >= 2 * _PACKET or self._held_ms >= _HOLD_MS:
                 self._send()
         self._unheard_ms += elapsed_ms
         if self._unheard_ms < _LISTEN_MS:

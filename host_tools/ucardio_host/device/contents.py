@@ -9,8 +9,9 @@ from ucardio_host.toolchain.built import built
 from ucardio_host.toolchain.bundling import BUNDLE_FILE, bundled
 
 MAIN_FILE = "main.py"
-MANIFEST = "lib/ucardio/installed.json"
-BUNDLE = f"lib/ucardio/{BUNDLE_FILE}"
+PACKAGE = "lib/ucardio/"
+MANIFEST = f"{PACKAGE}installed.json"
+BUNDLE = PACKAGE + BUNDLE_FILE
 
 _SMALL_DISK_KB = 512
 
@@ -34,7 +35,7 @@ def tree(configuration: Configuration) -> dict[str, bytes]:
             if name in imported or "/detectors/" not in name  # a stage that is off is left out
         }
         loader = built("ucardio/bundle.py", architecture)
-        files = {BUNDLE: bundled(modules), "lib/ucardio/__init__.mpy": loader}
+        files = {BUNDLE: bundled(modules), f"{PACKAGE}__init__.mpy": loader}
     files |= {name: text.encode() for name, text in configuration.files().items()}
     return files | {MAIN_FILE: (DEVICE_SOURCES / "firmware" / MAIN_FILE).read_bytes()}
 

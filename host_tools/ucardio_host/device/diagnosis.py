@@ -176,7 +176,9 @@ class Examination:
         levels = {role: self._level(pin) for role, pin in pins.items()}
         where += "".join(f", {role} {pin_name(self._board, pin)}" for role, pin in pins.items())
         if set(levels.values()) == {"open"}:
-            return Finding(part, False, where, "nothing drives LO+ or LO-: check its 3.3V and GND")
+            return Finding(
+                part, False, where, "nothing drives LO+ or LO-: check them, 3.3V and GND"
+            )
         if loose := [role for role, level in levels.items() if level == "open"]:
             return Finding(part, True, where, f"its {loose[0]} is not connected")
         if "high" in levels.values():

@@ -21,6 +21,7 @@ _WORTH = (
     "hrv", "log", "alerts", "fibrillation", "ecg.ventricular", "ecg.pauses", "led", "ecg.waves",
     "ecg.warm_start",
 )  # fmt: skip
+_WITH_STAGES = {"ecg", "fibrillation"}  # whose booleans each leave some code out
 _SWITCHES = ("log", "bluetooth", "network", "display", "buzzer", "led")
 
 
@@ -48,7 +49,7 @@ class Extra:
         if self.switch:
             settings[self.switch] = False
         elif self.stage:
-            settings["sensors"][self.part]["detectors"][self.detector][self.stage] = False
+            settings["sensors"][self.part]["detectors"].get(self.detector, {})[self.stage] = False
         elif self.detector:
             del settings["sensors"][self.part]["detectors"][self.detector]
         else:
@@ -116,11 +117,11 @@ def _extras(configuration: Configuration) -> Iterator[Extra]:
     settings = configuration.settings
     yield from (Extra(switch=name) for name in _SWITCHES if settings.get(name))
     for part, sensor in settings["sensors"].items():
-        lead, *followers = sensor["detectors"]
-        yield from (Extra(part=part, detector=name) for name in followers)
-        for key, value in (defaults(lead) | sensor["detectors"][lead]).items():
-            if value is True and defaults(lead)[key] is True:
-                yield Extra(part=part, detector=lead, stage=key)
+        yield from (Extra(part=part, detector=name) for name in list(sensor["detectors"])[1:])
+        for name in sorted(sensor["detectors"].keys() & _WITH_STAGES):
+            for key, usual in defaults(name).items():
+                if usual is True and sensor["detectors"][name].get(key, usual):
+                    yield Extra(part=part, detector=name, stage=key)
         if len(settings["sensors"]) > 1:
             yield Extra(part=part)
 

@@ -5,6 +5,7 @@ A manifest holds the hash of each file as it was written, which tells ours from 
 
 import json
 from collections.abc import Callable, Collection
+from contextlib import suppress
 from dataclasses import dataclass, field
 from itertools import count
 from pathlib import Path
@@ -13,7 +14,7 @@ from typing import Protocol
 from ucardio_host.common.errors import UserError
 from ucardio_host.device import room
 from ucardio_host.device.configuration import SETTINGS_FILE, Configuration, configure
-from ucardio_host.device.contents import BUNDLE, MAIN_FILE, MANIFEST, sha256, tree
+from ucardio_host.device.contents import BUNDLE, MAIN_FILE, MANIFEST, PACKAGE, sha256, tree
 from ucardio_host.device.fitting import as_much_as_fits
 
 __all__ = [
@@ -36,7 +37,8 @@ class Target(Protocol):
     def rename(self, name: str, new_name: str) -> None:
         """Makes the folders that it needs, and replaces any file of the new name."""
 
-    def remove(self, name: str) -> None: ...
+    def remove(self, name: str) -> None:
+        """A folder of the firmware's goes with its last file."""
 
 
 class Folder:
@@ -60,6 +62,9 @@ class Folder:
 
     def remove(self, name: str) -> None:
         (self._root / name).unlink()
+        if name.startswith(PACKAGE):
+            with suppress(OSError):  # it is not empty
+                (self._root / name).parent.rmdir()
 
 
 @dataclass

@@ -31,7 +31,8 @@ def _scan(i2c):
     found = []
     for address in range(8, 120):
         _feed()
-        try: i2c.readfrom(address, 1)
+        # A display cannot be read, and a write could upset a part that is not known.
+        try: i2c.writeto(address, bytes(1)) if address in (0x3C, 0x3D) else i2c.readfrom(address, 1)
         except OSError: continue
         found.append(address)
     return found
@@ -61,7 +62,7 @@ def _sound(bus):
     try:
         for _ in range(10): i2s.readinto(samples)
     finally: i2s.deinit()
-    return samples != samples[:2] * 512
+    return bytes(samples) != bytes(samples[:2]) * 512
 """
 
 

@@ -12,7 +12,7 @@ from mpremote.transport import TransportExecError
 from ucardio_host.common.errors import UserError
 from ucardio_host.device.boards import Board, board_names
 from ucardio_host.device.configuration import BOARD_FILE, SETTINGS_FILE
-from ucardio_host.device.installer import sha256
+from ucardio_host.device.contents import PACKAGE, sha256
 from ucardio_host.engines.port import connect, talking_to
 from ucardio_host.link import ports
 from ucardio_host.link.frames import clock_tuple
@@ -137,6 +137,8 @@ class Device:
 
     def remove(self, name: str) -> None:
         self.ask(f"os.remove({name!r})")
+        if name.startswith(PACKAGE) and not self.names_in(folder := name.rpartition("/")[0]):
+            self.ask(f"os.rmdir({folder!r})")
 
     def names_in(self, folder: str) -> list[str]:
         return sorted(self.ask(f"_list({folder!r})"))

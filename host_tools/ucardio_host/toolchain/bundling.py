@@ -18,13 +18,6 @@ def bundled(modules: dict[str, bytes]) -> bytes:
     return _index(offsets) + b"".join(modules.values())
 
 
-def names_in(bundle: bytes) -> list[str]:
-    """The paths of its modules."""
-    length, rest = bundle.split(b"\n", 1)
-    rows = map(str.split, rest[: int(length)].decode().strip().splitlines())
-    return [name[1:] for name, offset in rows if int(offset)]
-
-
 def _index(offsets: dict[str, int]) -> bytes:
     lines = "\n" + "".join(f"/{name} {at:{_DIGITS}}\n" for name, at in offsets.items())
     return f"{len(lines):{_DIGITS}}\n{lines}".encode()
