@@ -56,7 +56,7 @@ while outlet.delivered < 4 and outlet.client.state:
     stream.samples(samples, 100)
     sent = outlet.delivered
     while outlet.delivered == sent and outlet.client.state:
-        outlet.exchange(400)
+        outlet.exchange(600)
 micropython.heap_unlock()
 print(json.dumps({"connected_kb": connected / 1024,
     "longest_step_s": longest_us / 1e6, "delivered": outlet.delivered}))

@@ -9,7 +9,7 @@ import network
 from micropython import const
 
 from ucardio.heap import relock, unlock
-from ucardio.link.frames import CRC_BYTES, HEADER_BYTES, SAMPLES, Outlet
+from ucardio.link.frames import CRC_BYTES, EVENT, HEADER_BYTES, SAMPLES, Outlet
 from ucardio.link.mqtt import CLOSED, MESSAGE_BYTES, READY, Client, RefusedError
 from ucardio.link.outbox import FULL, STORED, Outbox, whole_frames
 from ucardio.viper import bind, ptr8
@@ -31,7 +31,7 @@ _SPILL_BYTES = const(4096)  # a block of flash
 _SAMPLES_BYTES = const(6144)  # the rest of the ring is for events
 _SPILL_MS = const(10_000)  # what a power cut can lose while the network is away
 
-_GATHER_MS = const(400)  # frames for a message; each also waits up to a round for its receipt
+_GATHER_MS = const(600)  # frames for a message, unless there is an event among them
 _REPEAT_MS = const(5000)
 _STATUS_MS = const(1000)
 _AWAY_STATUS_MS = const(10_000)
@@ -90,7 +90,7 @@ class Network(Outlet):
         self.delivered = 0  # messages
         self._samples = bytearray(_JOINED_BYTES)
         self._samples_end = 0
-        self._from_flash = False
+        self._from_flash = self._has_event = False
         self._wifi, self._wifi_key = settings["wifi"], settings["wifi_key"]
         self._station: Any = network.WLAN(network.STA_IF)
         self._station.active(True)
@@ -104,7 +104,8 @@ class Network(Outlet):
 
     def put(self, frame: bytearray, end: int) -> None:
         """Samples that follow each other share a frame, which saves a quarter of the flash."""
-        if frame[_TYPE] & 0xF != SAMPLES:
+        if (kind := frame[_TYPE] & 0xF) != SAMPLES:
+            self._has_event = self._has_event or kind == EVENT
             self._put_samples()
             Outlet.put(self, frame, end)
             return
@@ -174,12 +175,12 @@ class Network(Outlet):
                 return
         elif self.outbox.waiting():
             _allocating(self._load_from_flash, 0)
-        elif self._sent_ms >= _GATHER_MS or self._waiting >= MESSAGE_BYTES:
+        elif self._has_event or self._sent_ms >= _GATHER_MS or self._waiting >= MESSAGE_BYTES:
             self._put_samples()
             size = self._waiting if self._waiting < MESSAGE_BYTES else MESSAGE_BYTES
             _unwind(client.message, self._ring, self._oldest, size)
             self.under_way = whole_frames(client.message, size)
-            self._from_flash = False
+            self._from_flash = self._has_event = False
         if self.under_way:
             self._sent_ms = 0
             client.publish(self.under_way)

@@ -31,7 +31,7 @@ from amqtt.mqtt.subscribe import SubscribePacket
 from ucardio_host.simulation.patient import rhythm
 from ucardio_host.station.certificate import ensure_certificate
 from ucardio_host.station.protocol import DEFAULT_GROUP, FRAMES, SAVED, Topic
-from ucardio_host.station.recital import MESSAGE_S, Message, recite
+from ucardio_host.station.recital import Message, recite
 from ucardio_host.station.register import Entry, changing, hashed, new_password
 
 _HOST = "127.0.0.1"
@@ -61,14 +61,14 @@ class _Terminal:
             self._writer.write(packet.to_bytes())
             await self._read()
 
-    async def play(self, messages: list[tuple[bytes, int]], began_s: float) -> None:
-        """A beat counts as made when its message began to gather: it cannot be earlier."""
+    async def play(self, messages: list[tuple[float, bytes, int]], began_s: float) -> None:
+        """A beat's delay counts from when its message is due, even if that is sent late."""
         topic = str(Topic(DEFAULT_GROUP, self.name, FRAMES))
-        for number, (message, beats) in enumerate(messages):
-            await asyncio.sleep(began_s + (number + 1) * MESSAGE_S - time.monotonic())
+        for time_s, message, beats in messages:
+            await asyncio.sleep(began_s + time_s - time.monotonic())
             if beats:
                 self.beats += beats
-                self.unseen.append((self.beats, began_s + number * MESSAGE_S))
+                self.unseen.append((self.beats, began_s + time_s))
             self._writer.write(PublishPacket.build(topic, message, 1, False, 1, False).to_bytes())
             while await self._read() != _PUBLISH:
                 pass
@@ -122,18 +122,18 @@ async def _load(
 ) -> dict[str, Any]:  # fmt: skip
     for terminal in terminals:
         await terminal.connect(broker_port, context)
-    messages = [(message.of_run(1), message.beats) for message in recital]
+    messages = [(message.time_s, message.of_run(1), message.beats) for message in recital]
     traces = "&".join(f"trace={terminal.name}" for terminal in terminals[:_TRACES_IN_VIEW])
     url = f"http://{_HOST}:{page_port}/api/devices?{traces}"
     browser = build_opener(ProxyHandler({}))
     by_name = {terminal.name: terminal for terminal in terminals}
     began_s, cpu_s = time.monotonic(), sum(station.cpu_times()[:2])
     playing = [
-        asyncio.create_task(terminal.play(messages, began_s + MESSAGE_S * i / len(terminals)))
+        asyncio.create_task(terminal.play(messages, began_s + i / len(terminals)))
         for i, terminal in enumerate(terminals)
     ]
     delays_s, memory_mb, devices = [], [], []
-    while time.monotonic() < began_s + len(messages) * MESSAGE_S + _GRACE_S:
+    while time.monotonic() < began_s + recital[-1].time_s + _GRACE_S:
         finished = all(task.done() for task in playing)
         devices = await asyncio.to_thread(lambda: json.load(browser.open(url, timeout=_GRACE_S)))
         for device in devices:
@@ -148,7 +148,7 @@ async def _load(
     for task, terminal in zip(playing, terminals, strict=True):
         task.cancel()
         terminal.hang_up()
-    sent_beats = len(terminals) * sum(beats for _, beats in messages)
+    sent_beats = len(terminals) * sum(message.beats for message in recital)
     return {
         "terminals": len(terminals),
         "median_s": round(float(np.median(delays_s)), 3),
@@ -170,7 +170,7 @@ def main(
 ) -> None:
     """Prints a line for each count of terminals, and stops at the first that is not held."""
     recital = recite(rhythm.normal(seconds), "ads1292r")
-    for count in terminals or [200, 400, 600, 800]:
+    for count in terminals or [200, 300, 400, 600, 800]:
         print(json.dumps(result := measure(count, recital)), flush=True)
         if not result["holds"]:
             break

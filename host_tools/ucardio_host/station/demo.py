@@ -4,13 +4,12 @@ import asyncio
 import random
 import time
 from collections.abc import Callable
-from itertools import count, islice
 
 import numpy as np
 
 from ucardio_host.simulation.patient import rhythm
 from ucardio_host.station.protocol import DEFAULT_GROUP
-from ucardio_host.station.recital import MESSAGE_S, endlessly, recite
+from ucardio_host.station.recital import endlessly, recite
 from ucardio_host.station.ward import Ward
 
 _LENGTH_S = 600  # after which each wearer's board starts again
@@ -40,11 +39,10 @@ async def _wear(ward: Ward, name: str, simulator: asyncio.Lock) -> None:
     device = ward.device(name, ward.groups[0] if ward.groups else DEFAULT_GROUP)
     async with simulator:
         recital = await asyncio.to_thread(recite, _HEARTS[name]())
-    messages = (message for message, _ in endlessly(recital, random.getrandbits(16)))
-    for _ in range(round(_HEAD_START_S / MESSAGE_S / _AT_ONCE)):
-        ward.receive(device, b"".join(islice(messages, _AT_ONCE)))
-        await ward.saved()
-    began_s = time.monotonic()
-    for number in count():
-        await asyncio.sleep(began_s + number * MESSAGE_S - time.monotonic())
-        ward.receive(device, next(messages))
+    began_s = time.monotonic() - _HEAD_START_S
+    for number, (time_s, message) in enumerate(endlessly(recital, random.getrandbits(16))):
+        if (wait_s := began_s + time_s - time.monotonic()) > 0:
+            await asyncio.sleep(wait_s)
+        elif not number % _AT_ONCE:
+            await ward.saved()
+        ward.receive(device, message)

@@ -14,15 +14,18 @@ from ucardio_host.simulation.patient import ecg
 from ucardio_host.simulation.patient.rhythm import Rhythm
 from ucardio_ref.events import BEAT
 
-MESSAGE_S = 0.4  # as the firmware gathers them
-
+_GATHER_S = 0.6  # as in the firmware, which also sends an event in the round that makes it
 _PATIENT_HZ = 500
 
 
 @dataclass(frozen=True)
 class Message:
+    time_s: float
     frames: list[Frame]
-    beats: int
+
+    @property
+    def beats(self) -> int:
+        return sum(map(_is_beat, self.frames))
 
     @property
     def sample_bytes(self) -> int:
@@ -33,7 +36,7 @@ class Message:
 
 
 def recite(heart: Rhythm, part: str = "max30003") -> list[Message]:
-    """One message for each `MESSAGE_S` of a board that this heart wears."""
+    """The messages of a terminal on this heart."""
     settings = {"sensors": {part: {}}, "log": False, "led": False}
     configuration = configure("pico_w", settings)
     rate_hz = configuration.settings["sensors"][part]["rate_hz"]
@@ -41,21 +44,25 @@ def recite(heart: Rhythm, part: str = "max30003") -> list[Message]:
     with tempfile.TemporaryDirectory() as folder:
         scenario = simulation.Scenario(configuration, {part: patient})
         sent, _ = simulation.run(open_engine(), scenario, Path(folder))
-    slots: list[list[Frame]] = [[]]
+    messages: list[Message] = []
+    waiting: list[Frame] = []
+    now_s = sent_s = 0.0
     for frame in Parser().feed(sent, final=True):
-        if frame.type == Type.SAMPLES:
-            laps, offset = unpack(frame.payload, 2)[0]
-            while 1000 * laps + offset / rate_hz >= len(slots) * MESSAGE_S:
-                slots.append([])
-        slots[-1].append(frame)
-    return [Message(frames, sum(map(_is_beat, frames))) for frames in slots]
+        if frame.type == Type.SAMPLES:  # which begins the next round of the loop
+            if now_s - sent_s >= _GATHER_S or any(f.type == Type.EVENT for f in waiting):
+                messages.append(Message(sent_s := now_s, waiting))
+                waiting = []
+            (laps, offset), samples = unpack(frame.payload, 2)
+            now_s = 1000 * laps + (offset + len(samples) // 2) / rate_hz
+        waiting.append(frame)
+    return [*messages, Message(now_s, waiting)]
 
 
-def endlessly(messages: list[Message], first_run: int) -> Iterator[tuple[bytes, int]]:
-    """Each message with its number of beats. At the end the board starts again."""
-    for run in count(first_run):
+def endlessly(messages: list[Message], first_run: int) -> Iterator[tuple[float, bytes]]:
+    """Each message with its time. At the end the board starts again."""
+    for lap in count():
         for message in messages:
-            yield message.of_run(run), message.beats
+            yield lap * messages[-1].time_s + message.time_s, message.of_run(first_run + lap)
 
 
 def _is_beat(frame: Frame) -> bool:
