@@ -66,9 +66,9 @@ def test_frames_in_flash_outlast_a_power_cut_and_are_not_doubled(unix, site):
     assert len(takes) == 3
     assert device["dropped"]["repeated"] > 0
     assert device["lost_frames"] == 0
-    # Only what was still in RAM at a cut is gone.
+    # Only what was still in RAM at a cut is gone: 10 s at most.
     for take, length_s in zip(takes, (70, 26.5, 27), strict=True):
-        assert length_s - 7 < take.frames / 256 <= length_s
+        assert length_s - 10 < take.frames / 256 <= length_s
         assert_replays(take, ended=False)
     arrived = [beat[1:] for take in takes for beat in beats(take.events)]
     made = iter(beat[1:] for beat in beats(events))

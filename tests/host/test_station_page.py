@@ -107,11 +107,15 @@ def test_a_board_on_a_port_is_on_the_page_beside_the_demo(unix, tmp_path):
                     except TimeoutError:
                         continue
                     connection.sendall(f"{MARKUP}\r\n".encode())
+                    connection.settimeout(None)
+                    while connection.recv(7):
+                        pass
                     return
 
         threading.Thread(target=board, daemon=True).start()
         with Station(site, f"socket://{HOST}:{server.getsockname()[1]}", "--demo") as station:
             until(lambda: station.device("demo-irregular")["alerts"], longest_s=120)
+            until(lambda: any(device["message"] for device in station.devices().values()))
             devices = station.devices()
     assert next(iter(devices)) == "demo-irregular"
     assert [alert["kind"] for alert in devices["demo-irregular"]["alerts"]] == ["fibrillation"]
