@@ -7,8 +7,9 @@ from boards.sim.analogue import SUPPLY_V, Analogue
 from boards.sim.low_pass import LowPass
 from boards.sim.part import Waveform
 
-_GAIN = 1100
-_HEADROOM_V = 0.1  # by which its output stops short of each rail
+_REST_V = SUPPLY_V / 2
+_VOLTS_A_MV = 1.1
+_LOWEST_V, _HIGHEST_V = 0.1, SUPPLY_V - 0.1  # its output stops short of each rail
 _HIGH_PASS_HZ = 0.5  # twice
 _LOW_PASS_HZ = 40
 _LOW_PASS_Q = 0.77
@@ -32,7 +33,7 @@ class Ad8232(Analogue):
         return int(self.answers() and self.suffers("lead_off"))
 
     def volts(self) -> float:
-        if not self.answers():
+        if self.faults and not self.answers():
             return 0.0
         now_s = self.now_s()
         input_mv = self._passed.at(now_s)
@@ -41,8 +42,10 @@ class Ad8232(Analogue):
                 input_mv = _adrift_mv(now_s - start_s)
             elif end_s <= now_s < end_s + 20 * _RESTORE_S:
                 input_mv -= _SWING_MV * math.exp((end_s - now_s) / _RESTORE_S)
-        output_v = SUPPLY_V / 2 + _GAIN * input_mv / 1000
-        return max(_HEADROOM_V, min(SUPPLY_V - _HEADROOM_V, output_v))
+        output_v = _REST_V + _VOLTS_A_MV * input_mv
+        return (
+            _LOWEST_V if output_v < _LOWEST_V else _HIGHEST_V if output_v > _HIGHEST_V else output_v
+        )
 
 
 def _adrift_mv(since_s: float) -> float:

@@ -101,7 +101,7 @@ class Pin:
         if self._selects:
             return self._select(level)
         if self._leads:
-            return self._lead_is_off()
+            return self._lead_is_off() if self._leads[0].faults else 0
         if not self._fitted:
             return 0
         return self._fitted.read() if level is None else self._fitted.drive(level)

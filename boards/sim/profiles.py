@@ -22,21 +22,21 @@ class Profile:
     i2s_queued = False  # whether whole buffers wait in a queue, which drops the oldest
 
     converter_bits = 12
-    converter: "tuple[tuple[float, float], ...]" = ((0, 0), (3.3, 1))  # volts, and share of range
+    converter: "tuple[tuple[float, float], ...]" = ((3.3, 1),)  # volts and share of range, after 0
 
     program_bytes = 256  # littlefs's `progsize`
     erase_s = 0.045  # of 4 KB, in which no handler runs
     program_s_a_byte = 0.0004 / 256
 
     def read_u16(self, volts: float) -> int:
-        low_v, low = self.converter[0]
-        share = 0.0 if volts <= low_v else 1.0
-        for high_v, high in self.converter[1:]:
-            if low_v < volts <= high_v:
-                share = low + (high - low) * (volts - low_v) / (high_v - low_v)
-            low_v, low = high_v, high
+        share = low_v = 0.0
+        for high_v, high in self.converter:
+            if volts < high_v:
+                share += (high - share) * (volts - low_v) / (high_v - low_v)
+                break
+            low_v, share = high_v, high
         bits = self.converter_bits
-        level = round(share * ((1 << bits) - 1))
+        level = int(share * ((1 << bits) - 1) + 0.5)
         return level << 16 - bits | level >> 2 * bits - 16
 
 
@@ -66,22 +66,22 @@ class Esp32(Profile):
     uart_baud = 115_200
     i2s_frames = 256
     i2s_queued = True
-    # Linear between the middle two, and roughly so above.
-    converter: "tuple[tuple[float, float], ...]" = ((0, 0), (0.15, 0), (2.45, 0.72), (3.15, 1))
+    # Linear between the first two, and roughly so above.
+    converter: "tuple[tuple[float, float], ...]" = ((0.15, 0), (2.45, 0.72), (3.15, 1))
     program_bytes = 32
     program_s_a_byte = 0.035 / 4096
 
 
 class Esp32S3(Esp32):
     usb_stall_s = 0.5
-    converter = ((0, 0), (3.1, 1))
+    converter = ((3.1, 1),)
 
 
 class Esp32C3(Esp32):
     timer_ids = (0, 1)
     usb_stall_s = 0.2
     usb_gives_up = True
-    converter = ((0, 0), (2.5, 1))
+    converter = ((2.5, 1),)
 
 
 _BY_CHIP = {"ESP32S3": Esp32S3, "ESP32C3": Esp32C3}

@@ -57,7 +57,7 @@ class Interrupt:
 
     def fire(self, late_s: float, most_queued: int) -> None:
         """Of the calls that fell due while it waited, this many are kept."""
-        calls = min(most_queued, 1 + int(late_s * self.rate_hz()))
+        calls = min(most_queued, 1 + int(late_s * self.rate_hz())) if late_s else 1
         self.due_s = self.next_s()
         micropython.heap_lock()
         try:
@@ -84,7 +84,7 @@ class World:
         self.soft_handlers = False  # which cannot run during a transfer on a bus
         self._interrupted = self._ended = False
         self.asleep_s = self.off_s = 0.0
-        self._ticks_ms = first_tick_ms
+        self._tick()
         self._agenda: list[tuple[float, Callable[[], object]]] = []
 
     def at(self, time_s: float, action: "Callable[[], object]") -> None:
@@ -97,7 +97,8 @@ class World:
         self._start_s = max(self.time_s, min(time_s, self._end_s))
         self.off_s += self._start_s - self.time_s
         self.time_s = self._start_s
-        self._first_tick_us = self._ticks_ms = 0
+        self._first_tick_us = 0
+        self._tick()
         self.watchdog_due_s = None
         self.interrupts.clear()
 
@@ -167,13 +168,12 @@ class World:
 
     def _tick(self) -> None:
         """Worked out as time passes, so that reading it need not lift the heap lock."""
-        self._ticks_ms = (
-            self._first_tick_us + int((self.time_s - self._start_s) * 1e6)
-        ) // 1000 & _TICKS_MASK
+        now_us = self._first_tick_us + int((self.time_s - self._start_s) * 1e6)
+        self._ticks_ms = now_us // 1000 & _TICKS_MASK
+        self._ticks_us = now_us & _TICKS_MASK
 
-    @outside
     def ticks_us(self) -> int:
-        return (self._first_tick_us + int((self.time_s - self._start_s) * 1e6)) & _TICKS_MASK
+        return self._ticks_us
 
     def ticks_add(self, ticks: int, delta: int) -> int:
         return (ticks - _HALF_TICKS + delta & _TICKS_MASK) ^ _HALF_TICKS
