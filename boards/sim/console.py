@@ -1,5 +1,6 @@
 """The port that the REPL uses, and the `sys` module that the firmware finds it in."""
 
+import math
 import sys
 
 from boards.sim.profiles import Profile
@@ -12,6 +13,7 @@ if TYPE_CHECKING:
     from boards.sim.part import Spans
 
 _UART_FIFO_BYTES = 128
+_SYSTEM_TICKS_HZ = 100
 _NEW_RUN = 0x12
 _NUDGE = 0x14  # which a recorder sends when it hears nothing
 
@@ -53,8 +55,8 @@ class Output:
         world, profile = self._world, self._profile
         byte_s = 10 / profile.uart_baud
         self._empty_s = max(self._empty_s, world.time_s) + length * byte_s
-        if (wait_s := self._empty_s - _UART_FIFO_BYTES * byte_s - world.time_s) > 0:
-            world.stall(wait_s)
+        if (room_s := self._empty_s - _UART_FIFO_BYTES * byte_s) > world.time_s:
+            world.stall(self._waking_s(room_s) - world.time_s)
         if self._is_read():
             self._given_up = False
             self.file.write(data, start, length)
@@ -62,6 +64,12 @@ class Output:
             self._given_up = profile.usb_gives_up
             world.idle(profile.usb_stall_s)
         return length
+
+    def _waking_s(self, after_s: float) -> float:
+        """A write that waits looks again only at an interrupt, or at the system's next tick."""
+        clocks = [(i.due_s, i.rate_hz()) for i in self._world.interrupts if i.due_s is not None]
+        clocks = [clock for clock in clocks if clock[1]] + [(0.0, _SYSTEM_TICKS_HZ)]
+        return min(due_s + math.ceil((after_s - due_s) * hz) / hz for due_s, hz in clocks)
 
 
 class Keys:
