@@ -99,11 +99,13 @@ def test_a_board_on_a_port_is_on_the_page_beside_the_demo(unix, tmp_path):
         def board():
             connection, _ = server.accept()
             with connection:
+                connection.recv(1)  # its nudge: a port that is being opened drops what has come
                 for number in range(600):  # until the station sets its clock
                     connection.sendall(opening() if not number else seconds(number - 1, number))
                     connection.settimeout(0.1)
                     try:
-                        connection.recv(7)
+                        if b"\x14" not in connection.recv(7):
+                            continue
                     except TimeoutError:
                         continue
                     connection.sendall(f"{MARKUP}\r\n".encode())

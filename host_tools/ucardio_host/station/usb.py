@@ -1,26 +1,24 @@
 """Boards on serial ports, as devices of the ward."""
 
 import asyncio
-from collections.abc import AsyncIterator, Sequence
+from collections.abc import AsyncIterator, Iterable, Sequence
 from contextlib import ExitStack, asynccontextmanager
-from typing import Any
 
 from ucardio_host.link import ports
-from ucardio_host.link.frames import Frame, Parser, encode
+from ucardio_host.link.frames import Frame, encode
 from ucardio_host.link.listener import Listener
 from ucardio_host.link.record_writer import word
+from ucardio_host.link.recorder import Recorder
 from ucardio_host.station.device import Device
 from ucardio_host.station.protocol import DEFAULT_GROUP
 from ucardio_host.station.ward import Ward
 
 
-class _Relay:
+class _Relay(Recorder):
     """Takes the place of a listener's recorder, and passes whole frames to the ward's loop."""
 
     def __init__(self, ward: Ward, device: Device) -> None:
-        self.parser = Parser()
-        self.frames = self.runs = 0
-        self._run: int | None = None
+        super().__init__(device.folder, device.name)
         self._ward = ward
         self._device = device
         self._call = asyncio.get_running_loop().call_soon_threadsafe
@@ -30,17 +28,27 @@ class _Relay:
         if final:
             self._call(self._ward.lose, self._device.name)
 
-    def take(self, frames: Sequence[Frame]) -> None:
-        if frames:
+    def take(self, frames: Iterable[Frame]) -> None:
+        if frames := list(frames):
             self.frames += len(frames)
             self.runs += frames[-1].run != self._run
             self._run = frames[-1].run
             self._call(self._ward.receive, self._device, b"".join(map(encode, frames)))
         while self.parser.lines:
-            self._call(self._device.tell, self.parser.lines.popleft())
+            self.tell(self.parser.lines.popleft())
+
+    def tell(self, text: str) -> None:
+        self._call(self._device.tell, text)
 
     def close(self) -> None:
         self.feed(b"", final=True)
+
+
+class _Port(Listener):
+    def run(self) -> None:
+        super().run()
+        if self.error and isinstance(self.recorder, _Relay):
+            self.recorder.tell(f"The station has stopped reading this port: {self.error}")
 
 
 def device_name(port: str) -> str:
@@ -53,7 +61,7 @@ def device_name(port: str) -> str:
 async def listening(ward: Ward, port_names: Sequence[str]) -> AsyncIterator[None]:
     with ExitStack() as stack:
         for port in port_names:
-            listener: Any = Listener(port, ward.folder, may_restart=False)
+            listener = _Port(port, ward.folder, may_restart=False)
             stack.callback(listener.stop)
             group = ward.groups[0] if ward.groups else DEFAULT_GROUP
             listener.recorder = _Relay(ward, ward.device(device_name(listener.port), group))
