@@ -95,16 +95,17 @@ def test_a_phone_signs_in_sees_an_alert_come_first_and_opens_its_device(browser,
 def test_a_board_on_a_port_is_on_the_page_beside_the_demo(unix, tmp_path):
     site = Site(tmp_path)
     with socket.create_server((HOST, 0)) as server:
+        started = threading.Event()
 
         def board():
             connection, _ = server.accept()
             with connection:
-                connection.recv(1)  # its nudge: a port that is being opened drops what has come
+                started.wait(120)  # a port that is being opened drops what has come
                 for number in range(600):  # until the station sets its clock
                     connection.sendall(opening() if not number else seconds(number - 1, number))
                     connection.settimeout(0.1)
                     try:
-                        if b"\x14" not in connection.recv(7):
+                        if connection.recv(7)[-1] < 0x80:
                             continue
                     except TimeoutError:
                         continue
@@ -116,6 +117,7 @@ def test_a_board_on_a_port_is_on_the_page_beside_the_demo(unix, tmp_path):
 
         threading.Thread(target=board, daemon=True).start()
         with Station(site, f"socket://{HOST}:{server.getsockname()[1]}", "--demo") as station:
+            started.set()
             until(lambda: station.device("demo-irregular")["alerts"], longest_s=120)
             until(lambda: any(device["message"] for device in station.devices().values()))
             devices = station.devices()
