@@ -80,7 +80,7 @@ class _Witness:
 
     def _break_a_detector(self) -> None:
         if self.monitor and not self._feed:
-            self._pipeline = self.monitor.sensors[0]._pipeline
+            self._pipeline = self.monitor.sensors[0].pipeline
             self._feed, self._pipeline._feed_lead = self._pipeline._feed_lead, self._failing
 
     def _fail(self, samples: object, count: int, first: int) -> None:

@@ -19,6 +19,8 @@ _FOLDER = const(0x4000)
 _FILE = const(0x8000)
 _ENOENT = const(2)
 
+lean = False  # while it is set, modules load without their constants: see `publishing`
+
 
 class Bundle:
     """As much of a file system as `import` needs."""

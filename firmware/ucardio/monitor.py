@@ -6,10 +6,12 @@ import micropython
 from micropython import const
 
 from ucardio.events import NO_SENSOR
+from ucardio.viper import bind
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable
+    from typing import Any
 
     from ucardio.link.hub import Link
     from ucardio.sensor import Sensor
@@ -17,6 +19,9 @@ if TYPE_CHECKING:
 
 _WARM_UP_MS = const(2000)  # every part starts and settles in this time
 _WARM_UP_ROUND_MS = const(10)
+_BUDGET_MS = const(3)  # after this, a round starts no more of the detectors' work
+_REST_MS = const(2)  # before the round that goes on with it
+_LONGEST_ROUND_MS = const(12)
 
 
 class Monitor:
@@ -24,6 +29,9 @@ class Monitor:
 
     `chores` are called after each round, when the FIFOs have the most room for a stall, and
     `endings` once the sensors have stopped.
+
+    In `run` a round has a budget. Once that is spent it still drains the FIFOs and serves the link,
+    but leaves the detectors' work to extra rounds, which follow after a short rest.
     """
 
     def __init__(self, sensors: "list[Sensor]", link: "Link") -> None:
@@ -35,7 +43,10 @@ class Monitor:
         self.watchdog: Watchdog | None = None
         self.wait: Callable[[int], object] = sleep_ms  # how `run` passes the time between rounds
         self._polled_ms = ticks_ms()
+        self._began_ms: Any = None  # of the round, while it has a budget
         self._serving: Sensor | None = None
+        self._behind = False
+        bind(self, "_spent")
 
     def warm_up(self) -> None:
         """Start the sensors, and name those that are missing. Time zero is when this returns."""
@@ -46,7 +57,7 @@ class Monitor:
                 sensor.poll(self.period_ms)
         for sensor in self.sensors:
             if sensor.trouble == NO_SENSOR:
-                print("ucardio: the", sensor.part, "does not answer: check its wiring")
+                print("ucardio: the", sensor.part, sensor.driver.complaint)
         if self.watchdog:  # only now, so that mpremote can get in after any reset
             self.chores.append(self.watchdog.arm())
         self._begin()
@@ -69,17 +80,27 @@ class Monitor:
         locked = not self.link.heart_rate
         poll, wait, period_ms = self.poll, self.wait, self.period_ms
         due_ms = self._polled_ms
+        for sensor in self.sensors:
+            sensor.pipeline.hurry(self._spent)
+        for sensor in self.sensors[1:]:
+            sensor.spent = self._spent
         if locked:
             micropython.heap_lock()
         try:
             while True:
                 due_ms = ticks_add(due_ms, period_ms)
+                while self._behind:
+                    if ticks_diff(due_ms, ticks_ms()) > _REST_MS + _LONGEST_ROUND_MS:
+                        wait(_REST_MS)
+                    self._catch_up()
                 if (wait_ms := ticks_diff(due_ms, ticks_ms())) > 0:
                     wait(wait_ms)
                 else:
                     due_ms = ticks_ms()
+                self._began_ms = ticks_ms()
                 poll()
         finally:
+            self._began_ms = None
             if locked:
                 micropython.heap_unlock()
 
@@ -93,6 +114,21 @@ class Monitor:
         finally:
             for ending in self.endings:
                 ending()
+
+    def _spent(self) -> bool:
+        """Whoever is told so puts work off."""
+        if self._began_ms is None or ticks_diff(ticks_ms(), self._began_ms) < _BUDGET_MS:
+            return False
+        self._behind = True
+        return True
+
+    def _catch_up(self) -> None:
+        self._behind = False
+        self._began_ms = ticks_ms()
+        for sensor in self.sensors:
+            self._serving = sensor
+            sensor.catch_up(self._spent)
+        self._serving = None
 
     def _begin(self) -> None:
         self._polled_ms = ticks_ms()

@@ -30,6 +30,8 @@ class Pipeline:
 
     If `on_fault` is set, it is told of an exception in a detector, and the others run on. Call
     `recover` when `feed` or `gap` has left any `failed`.
+
+    After `hurry`, `feed` may leave some of its work to `catch_up`. The events are the same.
     """
 
     def __init__(self, detectors: "list[Detector]", emit: "Callable[[array[int]], object]") -> None:
@@ -43,13 +45,25 @@ class Pipeline:
         self._emit = emit
         self.on_fault: Callable[[Exception, Detector], object] | None = None
         self.failed = 0  # a bit for each detector
-        bind(self, "feed _drain")
+        self._spent: Callable[[], bool] | None = None
+        self._work: Callable[[], object] | None = None  # that the lead has put off
+        self._behind = self._closing = False
+        bind(self, "feed catch_up _pass_on")
+
+    def hurry(self, spent: "Callable[[], bool]") -> None:
+        """From now on, put work off whenever this says that time is up."""
+        self._spent = spent
+        lead: Any = self._lead
+        if hasattr(lead, "pursue"):
+            lead.pursue = self._put_off
 
     def feed(self, samples: "array[int]", count: int, first: int = 0) -> None:
         while count > (step := self._step):
             self.feed(samples, step, first)
             first += step
             count -= step
+        if self._behind:
+            self.catch_up()
         try:
             self._feed_lead(samples, count, first)
         except Exception as error:
@@ -62,27 +76,36 @@ class Pipeline:
                     self._fail(follower, error)
                 if follower.events.waiting:
                     self._drain(follower)
-        if self._lead_events.waiting:
-            self._drain(self._lead)
+        if self._work or self._lead_events.waiting:
+            self.catch_up(self._spent)
+
+    def catch_up(self, spent: "Callable[[], bool] | None" = None) -> None:
+        """Do what is left of the last `feed`, a peak or an event at a time, until time is up."""
+        events = self._lead_events
+        self._behind = False
+        while events.waiting or self._work:
+            if spent and spent():
+                self._behind = True
+                return
+            if events.waiting:
+                self._pass_on(self._lead)
+            elif work := self._work:
+                self._work = None
+                try:
+                    if work():
+                        self._work = work
+                except Exception as error:
+                    self._fail(self._lead, error)
 
     def gap(self, lost: int, reason: int = MISSING) -> None:
-        for detector in self.detectors:
-            try:
-                detector.gap(lost, reason)
-            except Exception as error:
-                self._fail(detector, error)
-            self._drain(detector)
+        self._close(lost, reason)
 
     def flush(self) -> None:
-        for detector in self.detectors:
-            try:
-                detector.flush()
-            except Exception as error:
-                self._fail(detector, error)
-            self._drain(detector)
+        self._close(None, 0)
 
     def reset(self, start_ms: int = 0) -> None:
         self.failed = 0
+        self._work = None
         for detector in self.detectors:
             detector.reset(start_ms)
 
@@ -97,6 +120,7 @@ class Pipeline:
 
         The caller then tells all of a gap.
         """
+        self.catch_up()
         failed, self.failed = self.failed, 0
         for index in range(len(self.detectors)):
             if failed >> index & 1:
@@ -109,6 +133,28 @@ class Pipeline:
                     detector.gap(0, RESTART)
         return bool(failed & 1)
 
+    def _close(self, lost: "int | None", reason: int) -> None:
+        """A stretch ends, with a gap or for good."""
+        self.catch_up()
+        self._closing = True
+        for detector in self.detectors:
+            try:
+                if lost is None:
+                    detector.flush()
+                else:
+                    detector.gap(lost, reason)
+            except Exception as error:
+                self._fail(detector, error)
+            self._drain(detector)
+        self._closing = False
+
+    def _put_off(self, work: "Callable[[], object]") -> None:
+        if self._closing:  # the lead goes straight on to end its stretch
+            while work():
+                pass
+        else:
+            self._work = work
+
     def _fail(self, detector: Detector, error: Exception) -> None:
         if not self.on_fault:
             raise error
@@ -118,8 +164,11 @@ class Pipeline:
             self.on_fault(error, detector)
 
     def _drain(self, detector: Detector) -> None:
-        events = detector.events
-        while events.waiting and (event := events.get()):
+        while detector.events.waiting:
+            self._pass_on(detector)
+
+    def _pass_on(self, detector: Detector) -> None:
+        if event := detector.events.get():
             self._emit(event)
             for follower in self._followers if detector is self._lead else self._listeners:
                 if follower is not detector:

@@ -11,6 +11,7 @@ from ucardio.viper import bind, zeros
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from collections.abc import Callable
     from typing import Any
 
     from ucardio.drivers.base import Driver
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
 
 _STARTED = const(-1)
 _LONGEST_PERIOD_MS = const(200)
+_LATE_MS = const(25)
 _LONGEST_STEP_MS = const(30_000)
 _RETRY_MS = const(500)
 _SILENCE_MS = const(500)  # with no sample for this long, a part has lost its power or settings
@@ -37,25 +39,29 @@ class Sensor:
         self.part = part
         self.driver = driver
         self.pacer = Pacer(driver.rate_hz, len(driver.channels))
-        # A third of the FIFO is kept for when the loop is late.
-        self.period_ms = min(667 * driver.capacity // driver.rate_hz, _LONGEST_PERIOD_MS)
+        fifo_ms = 1000 * driver.capacity // driver.rate_hz
+        spare_ms = max(fifo_ms // 5, min(fifo_ms // 3, _LATE_MS))  # for when the loop is late
+        self.period_ms = min(fifo_ms - spare_ms, _LONGEST_PERIOD_MS)
         self.trouble = 0  # the reason for the gap that it is in
         self.lost = 0  # frames, since `begin`
         self.stream = stream
-        self._pipeline = pipeline
-        self._read = driver.read
+        self.pipeline = pipeline
+        self.read = driver.read
+        self.spent: Callable[[], bool] | None = None  # whether the round has had its time
         size = (driver.capacity * 11 // 10 + 2) * len(driver.channels)  # pacing may add a tenth
         self._samples, self._block = zeros("h", size), zeros("h", size)
         self._held = self._step = self._wait_ms = self._unsettled_ms = self._silent_ms = 0
+        self._unpaced = 0  # frames that were read, and wait for `catch_up`
+        self._slip = _SLIP_MS * driver.rate_hz
         self._live = self._aligned = False
         self._polled_ms = ticks_ms()
         bind(self, "poll _take _pass_on")
 
     def begin(self, now_ms: "Any") -> None:
         """Time is zero at this tick. Before the first call, samples only train the pacer."""
-        self._pipeline.reset()
+        self.pipeline.reset()
         self.pacer.begin(self.driver.delay_us)
-        self.lost = self._held = 0
+        self.lost = self._held = self._unpaced = 0
         self._polled_ms = now_ms
         self._live = True
         self._aligned = False
@@ -72,22 +78,31 @@ class Sensor:
             self._start(elapsed_ms)
         else:
             try:
-                count = self._read(self._samples)
+                count = self.read(self._samples)
             except OSError:
                 count = -BUS_ERROR
             self._take(count, elapsed_ms)
         if self.trouble and self.pacer.owed > _REPORT_MS * self.driver.rate_hz:
             self._lose(self.trouble, self.pacer.owed // 1000)
 
+    def catch_up(self, spent: "Callable[[], bool]") -> None:
+        """Go on with what `poll` has put off. All of it must be done before the next."""
+        if count := self._unpaced:
+            self._unpaced = 0
+            self._take(count, 0)
+        self.pipeline.catch_up(spent)
+        if self.pipeline.failed:
+            self._recover()
+
     def flush(self) -> None:
         """The run ends here."""
         self._pass_on()
-        self._pipeline.flush()
+        self.pipeline.flush()
 
     def mark(self) -> None:
         """The wearer marks a symptom. The detectors must end with `alerts`."""
         behind = self._held + self.pacer.owed // 1000
-        self._pipeline.mark(self.stream.now_ms() + 1000 * behind // self.driver.rate_hz & TIME_MASK)
+        self.pipeline.mark(self.stream.now_ms() + 1000 * behind // self.driver.rate_hz & TIME_MASK)
 
     def _start(self, elapsed_ms: int) -> None:
         self._wait_ms -= elapsed_ms
@@ -120,9 +135,11 @@ class Sensor:
             self._unsettled_ms -= elapsed_ms
             if self._live:
                 return
+        if self.spent and self._aligned and self.spent():
+            self._unpaced = count
+            return
         self._pass_on()
-        pacer = self.pacer
-        slip = _SLIP_MS * self.driver.rate_hz
+        pacer, slip = self.pacer, self._slip
         if self._aligned and not -slip < pacer.owed - 1000 * count < slip:
             self._fail(MISSING)
         if self._aligned or (count := self._align(count)):
@@ -134,14 +151,14 @@ class Sensor:
         count, self._held = self._held, 0
         if count and self._live:
             self.stream.samples(self._block, count)
-            self._pipeline.feed(self._block, count)
-            if self._pipeline.failed:
+            self.pipeline.feed(self._block, count)
+            if self.pipeline.failed:
                 self._recover()
 
     def _recover(self) -> None:
-        if self._pipeline.recover(self.stream.now_ms()):
+        if self.pipeline.recover(self.stream.now_ms()):
             self.stream.gap(0, RESTART)
-            self._pipeline.gap(0, RESTART)
+            self.pipeline.gap(0, RESTART)
 
     def _align(self, count: int) -> int:
         """Place the first block after a break so that it ends now; return the frames it keeps."""
@@ -182,6 +199,6 @@ class Sensor:
         if self._live:
             self.lost = (self.lost + frames) & 0x1FFFFFFF
             self.stream.gap(frames, reason)
-            self._pipeline.gap(frames, reason)
-            if self._pipeline.failed:
+            self.pipeline.gap(frames, reason)
+            if self.pipeline.failed:
                 self._recover()

@@ -5,23 +5,23 @@ OURS = """\
 import micropython
 from micropython import const
 from theirs import (
-    BOTH,
+    TABLE,
     LOW,
     Kind,
 )
 _OWN = const(1)
 @micropython.viper
 def area(µ: Kind) -> Kind:
-    return µ.LOW - LOW**2 + BOTH  # LOW
+    return µ.LOW - LOW**2 + TABLE  # LOW
 """
 
 
-def test_only_plain_numbers_count_as_constants():
-    assert constants_of(THEIRS) == {"LOW": -3, "HIGH": 16}
+def test_numbers_and_sums_of_them_count_as_constants():
+    assert constants_of(THEIRS) == {"LOW": -3, "HIGH": 16, "BOTH": 13}
 
 
 def test_constants_are_folded_unread_imports_go_and_lines_stay():
     lines = slim(OURS, {"theirs": constants_of(THEIRS)}).splitlines()
-    assert lines[:7] == ["", "", "from theirs import BOTH", "", "", "", ""]
+    assert lines[:7] == ["", "", "from theirs import TABLE", "", "", "", ""]
     assert lines[7:10] == OURS.splitlines()[7:10]
-    assert lines[10] == "    return µ.LOW - (-3)**2 + BOTH  # LOW"
+    assert lines[10] == "    return µ.LOW - (-3)**2 + TABLE  # LOW"

@@ -23,14 +23,12 @@ from ucardio.events import (
 )
 from ucardio.viper import bind
 
-# An event of a kind from FIRST_ALERT on is an alert: raised if it is even, and ended if it is odd.
+# An event of a kind from 0x70 on is an alert: raised if it is even, and ended if it is odd.
 # Each source has a family, as the order between two detectors' events depends on the block sizes.
-FIRST_ALERT = const(0x70)
 _OF_BEATS = const(0x70)
 _OF_FIBRILLATION = const(0x80)
 _OF_ALTERNANS = const(0x90)
 _OF_THE_WEARER = const(0xA0)
-LAST_ALERT = const(0xA1)
 ALERT = const(2)  # which of those below
 AGE_MS = const(3)  # of the episode, when it is raised
 

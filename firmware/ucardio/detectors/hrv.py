@@ -38,6 +38,7 @@ NN20 = const(9)
 PNN20_MILLI_PERCENT = const(10)
 
 # What an interval counts toward. Stored above it, in one word.
+_INTERVAL_BITS = const(16)
 _INTERVAL_MASK = const(0xFFFF)
 _RATE = const(0x10000)
 _NORMAL = const(0x20000)  # both of its beats are normal
@@ -129,8 +130,9 @@ class Hrv(Detector):
         self._heeded_flags = -1 if require("normal_only", normal_only, 0, 1) else UNCERTAIN
         self._capacity = window_s * _MAX_BEATS_A_SECOND
         self._times_ms = zeros("i", self._capacity)
-        self._entries = zeros("i", self._capacity)
-        self._changes = zeros("h", self._capacity)
+        self._intervals = zeros("H", self._capacity)
+        self._counts_toward = bytearray(self._capacity)
+        self._left_ms = 0  # the interval that last left the window
         self._window = _Tally()
         self._total = _Tally()
         bind(self, "take _classify _slide")
@@ -182,12 +184,16 @@ class Hrv(Detector):
         while self._held == self._capacity or (
             self._held and (time_ms - self._times_ms[self._oldest]) & TIME_MASK >= self._window_ms
         ):
-            self._window.add(self._entries[self._oldest], self._changes[self._oldest], -1)
-            self._oldest = (self._oldest + 1) % self._capacity
+            oldest = self._oldest
+            interval = self._intervals[oldest]
+            leaving = self._counts_toward[oldest] << _INTERVAL_BITS | interval
+            self._window.add(leaving, interval - self._left_ms, -1)
+            self._left_ms = interval
+            self._oldest = (oldest + 1) % self._capacity
             self._held -= 1
         slot = (self._oldest + self._held) % self._capacity
         self._times_ms[slot] = time_ms
-        self._entries[slot] = entry
-        self._changes[slot] = change
+        self._intervals[slot] = entry & _INTERVAL_MASK
+        self._counts_toward[slot] = entry >> _INTERVAL_BITS
         self._held += 1
         self._window.add(entry, change, 1)

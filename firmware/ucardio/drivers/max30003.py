@@ -24,7 +24,7 @@ _CNFG_EMUX = const(0x14)
 _CNFG_ECG = const(0x15)
 _FIFO_BURST = const(0x20)
 
-_LEAD_IS_OFF = const(1 << 20)
+_LEAD_IS_OFF = const(1 << 4)  # in the first byte of the status
 _PLL_UNLOCKED = const(1 << 8)
 _GENERAL = const(0x081217)  # ECG on, lead-off at 10 nA, both inputs biased
 _HIGH_PASS = const(1 << 14)
@@ -72,6 +72,9 @@ class Max30003(Driver):
         self.delay_us = (31_600, 112_600, 149_700)[rate_code]
         self._registers = Registers(spi, select, 3)
         self._words = bytearray(3 * (_DEPTH + 1))
+        self._status = bytearray(3)
+        self._read = self._registers.read
+        self.complaint = Driver.complaint
 
     def start(self, step: int) -> int:
         registers = self._registers
@@ -81,6 +84,7 @@ class Max30003(Driver):
         if step == 1:
             registers.get(_INFO)  # not valid as the first command
             if registers.get(_INFO) >> 20 != 5:
+                self.complaint = Driver.complaint
                 return -NO_SENSOR
             registers.put(_CNFG_GEN, _GENERAL)
             registers.put(_CNFG_EMUX, 0)  # a reset disconnects the inputs
@@ -88,17 +92,20 @@ class Max30003(Driver):
             if registers.get(_CNFG_GEN) != _GENERAL or registers.get(_CNFG_ECG) != self._ecg:
                 return -BUS_ERROR
         if registers.get(_STATUS) & _PLL_UNLOCKED or step == 1:
-            return 20 if step < _LAST_STEP else -NO_SENSOR  # it has no 32 kHz clock
+            if step < _LAST_STEP:
+                return 20
+            self.complaint = "has no 32 kHz clock on FCLK: wire that, and set fclk to true"
+            return -NO_SENSOR
         registers.put(_SYNCH, 0)
         return RUNNING
 
     def read(self, samples: "array[int]") -> int:
-        registers = self._registers
-        registers.read(_FIFO_BURST, self._words)
-        count = _unpack(self._words, samples)
-        status = registers.get(_STATUS)
-        if status == 0xFFFFFF:  # nothing drives the line
+        read, words, status = self._read, self._words, self._status
+        read(_FIFO_BURST, words)
+        count = _unpack(words, samples)
+        read(_STATUS, status)
+        if status == b"\xff\xff\xff":  # nothing drives the line
             return -BUS_ERROR
         if count == -OVERFLOW:
-            registers.put(_FIFO_RST, 0)
-        return -LEAD_OFF if status & _LEAD_IS_OFF else count
+            self._registers.put(_FIFO_RST, 0)
+        return -LEAD_OFF if status[0] & _LEAD_IS_OFF else count

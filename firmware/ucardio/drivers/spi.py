@@ -18,13 +18,14 @@ class Registers:
         bind(self, "read get")
 
     def read(self, register: int, buffer: "bytearray | memoryview") -> None:
-        self._command[0] = register << 1 | 1
-        self._select(0)
+        spi, select, command = self._spi, self._select, self._command
+        command[0] = register << 1 | 1
+        select(0)
         try:
-            self._spi.write(self._command)
-            self._spi.readinto(buffer)
+            spi.write(command)
+            spi.readinto(buffer)
         finally:
-            self._select(1)
+            select(1)
 
     def get(self, register: int) -> int:
         self.read(register, self._value)

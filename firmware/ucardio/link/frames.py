@@ -68,19 +68,23 @@ def pack_samples(frame: ptr8, end: int, samples: ptr16, first: int, count: int) 
 
 @micropython.viper
 def _fill_crc_table(table: ptr16) -> object:
-    """CRC-32 as zlib has it. Low halves come first, then high ones: a whole would allocate."""
-    for byte in range(256):
-        low = byte
+    """CRC-32 as zlib has it, for each low half of a byte and then each high one.
+
+    A byte's entry is those of its halves combined. The low 16 bits of all come first, then the high
+    ones: a whole would allocate.
+    """
+    for entry in range(32):
+        low = entry if entry < 16 else entry - 16 << 4
         high = 0
         for _ in range(8):
             odd = low & 1
             low = (low >> 1 | (high & 1) << 15) ^ odd * 0x8320
             high = high >> 1 ^ odd * 0xEDB8
-        table[byte] = low
-        table[byte + 256] = high
+        table[entry] = low
+        table[entry + 32] = high
 
 
-_CRC_TABLE = zeros("H", 512)
+_CRC_TABLE = zeros("H", 64)
 _fill_crc_table(_CRC_TABLE)
 del _fill_crc_table  # code is heap
 
@@ -99,8 +103,8 @@ def _seal(
         byte = frame[i]
         ring[(at + i) & mask] = byte
         byte ^= low & 0xFF
-        low = (low >> 8 | (high & 0xFF) << 8) ^ table[byte]
-        high = high >> 8 ^ table[byte + 256]
+        low = (low >> 8 | (high & 0xFF) << 8) ^ table[byte & 15] ^ table[(byte >> 4) + 16]
+        high = high >> 8 ^ table[(byte & 15) + 32] ^ table[(byte >> 4) + 48]
     for i in range(CRC_BYTES):
         ring[(at + end + i) & mask] = ~low & 0xFF
         low = low >> 8 | (high & 0xFF) << 8

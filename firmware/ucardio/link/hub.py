@@ -79,10 +79,9 @@ class Stream:
             return
         frame = self._frame
         channels = self._channels
-        most = _VALUES_A_FRAME // channels
         first = 0
         while count:
-            part = count if count < most else most
+            part = count if count * channels <= _VALUES_A_FRAME else _VALUES_A_FRAME // channels
             end = pack(frame, state, 2, SAMPLES, self.number, self._link.run)
             end = pack_samples(frame, end, buffer, first * channels, part * channels)
             for outlet in outlets:
@@ -234,13 +233,13 @@ class Link:
             if outlet.date:
                 self._tell("clock", outlet.date)
                 outlet.date = None
-        self._unwatched_ms += elapsed_ms
+        unwatched_ms = self._unwatched_ms + elapsed_ms
+        self._unwatched_ms = unwatched_ms if stalled else 0
         if not stalled:  # a FIFO does not outlast the erases of two writers
             for watcher in self.watchers:
-                watcher.poll(self._unwatched_ms)
-            self._unwatched_ms = 0
-        self._unticked_ms += elapsed_ms
-        if self._unticked_ms >= _TICK_MS:
+                watcher.poll(unwatched_ms)
+        self._unticked_ms = unticked_ms = self._unticked_ms + elapsed_ms
+        if unticked_ms >= _TICK_MS:
             self._unticked_ms = 0
             if self.diary:
                 self.diary.tick()

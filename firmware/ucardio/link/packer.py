@@ -1,6 +1,7 @@
 """Packs one stream's beats, events and strips into checked blocks: docs/reference/formats.md."""
 
 from array import array
+from builtins import abs, max, min
 
 import micropython
 from micropython import const
@@ -117,7 +118,7 @@ class Packer:
         self._time_ms = self._beat_ms = self._flags = self._quality = self._crc = 0
         self._chained = 0  # bytes since the key block began, or 0 before it
         self._kind = _KEY
-        bind(self, "take _change _signed")
+        bind(self, "take sample _change _signed")
         self.forget()
 
     def forget(self) -> None:
@@ -178,8 +179,11 @@ class Packer:
         self._time_ms = time_ms
 
     def sample(self, value: int) -> None:
-        self._change(_OF_SAMPLES, value)
-        self.due = self._state[_BITS] > _DUE_BITS
+        state = self._state
+        change = value - state[_OF_SAMPLES + 1]
+        state[_OF_SAMPLES + 1] = value
+        _put(self.block, state, _OF_SAMPLES, 2 * change if change >= 0 else -2 * change - 1)
+        self.due = state[_BITS] > _DUE_BITS
 
     def seal(self) -> int:
         """The length of the finished block, or 0. Write it before the next record."""

@@ -1,6 +1,7 @@
 """Tells the wearer how things stand, by the LED and the buzzer, and hears the button."""
 
 from array import array
+from builtins import max, min
 
 from micropython import const
 
@@ -47,10 +48,12 @@ class Signals(Watcher):
         self._alerts = 0  # a bit for each that is raised, and not silenced
         self._pattern = self._blink = self._time_ms = self._unreviewed_ms = 0
         self._readable_ms = self._alert_ms = self._buzz_ms = self._deaf_ms = 0  # each counts down
-        bind(self, "take poll")
+        self._idle = False  # whether there is nothing to do before the next event or review
+        bind(self, "take poll _review")
 
     def take(self, stream: int, event: "array[int]") -> None:
         kind = event[KIND]
+        self._idle = False
         if FIRST_ALERT <= kind < PRESS:
             if kind & 1:
                 self._alerts &= ~(1 << event[ALERT])
@@ -68,14 +71,17 @@ class Signals(Watcher):
             self._readable_ms = self._blink * _READING_LASTS_MS
 
     def poll(self, elapsed_ms: int) -> None:
-        self._unreviewed_ms += elapsed_ms
-        if self._unreviewed_ms >= _REVIEW_MS:
-            self._review(self._unreviewed_ms)
+        self._unreviewed_ms = unreviewed_ms = self._unreviewed_ms + elapsed_ms
+        if unreviewed_ms >= _REVIEW_MS:
+            self._review(unreviewed_ms)
+        elif self._idle:
+            return
         if self._pattern:  # a slow round still shows every slot
             self._time_ms = (self._time_ms + min(elapsed_ms, SLOT_MS)) % (SLOTS * SLOT_MS)
             self._blink = self._pattern >> self._time_ms // SLOT_MS & 1
         if self.led:
             self.led.light(self._blink)
+        self._idle = not (self._blink or self._pattern or self._buzz_ms or self.button)
         self._blink = 0
         if self.button:
             self._hear_button(elapsed_ms)

@@ -32,6 +32,8 @@ def bench_loop(
     print_lines(
         [
             ("CPU", f"{result['cpu_percent']:.2f} % awake, with interrupts and waits for buses"),
+            ("Stages", ", ".join(f"{k} {v:.0f} %" for k, v in result["stages_percent"].items())),
+            ("Longest round", f"{result['longest_round_ms']:.1f} ms"),
             ("Heap", f"{result['heap_kb']:.1f} KB, code included"),
             ("Allocated", f"{result['allocated_bytes']} bytes after start-up"),
             ("Lost frames", result["lost_frames"]),

@@ -4,6 +4,7 @@ It rehearses the firmware's set-up, and weighs each object that is left as Micro
 on a 32-bit chip. So the estimate follows the code, and needs no table of sizes.
 """
 
+import re
 from array import array
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
@@ -14,7 +15,6 @@ from typing import Any
 from ucardio_host.common.errors import UserError
 from ucardio_host.device.configuration import Configuration
 from ucardio_host.device.rehearsal import Hardware, Rehearsal
-from ucardio_host.toolchain import slimming
 from ucardio_host.toolchain.built import built, slimmed
 from ucardio_host.toolchain.sizes import ModuleSize, in_blocks, module_size
 
@@ -82,7 +82,7 @@ class _Scales:
         """Its own bytes, and what it refers to."""
         match thing:
             case ModuleType():
-                return 0, [vars(thing)] if thing.__name__.startswith("ucardio") else []
+                return 0, [vars(thing)] if isinstance(thing.__spec__, str) else []
             case dict() if "__builtins__" in thing:
                 return self._globals(thing)
             case dict():
@@ -112,7 +112,7 @@ class _Scales:
                 return _OBJECT, [thing.__func__]
             case type() if thing.__module__.startswith("ucardio."):
                 members = list(_own_values(vars(thing)))
-                return _CLASS + _table(len(members) + 1), [*members, *thing.__bases__]
+                return _CLASS + _table(len(members) - 1), [*members, *thing.__bases__]
             case Hardware():
                 return _OBJECT, ()
             case _ if type(thing).__module__.startswith("ucardio."):
@@ -120,15 +120,15 @@ class _Scales:
         return 0, ()  # a small number, a name, or a constant that its module holds
 
     def _globals(self, scope: dict[str, Any]) -> tuple[int, Iterable[object]]:
-        path = scope["__file__"].removeprefix("/lib/").removesuffix("mpy") + "py"
-        folded = {name for name in _constants_in(path) if name.startswith("_")}
+        path = scope["__spec__"]
+        folded = _constants_in(path)
         values = list(_own_values({key: scope[key] for key in scope.keys() - folded}))
         return 2 * _OBJECT + _table(len(values)) + self._sizes[path].tables, values
 
 
 @cache
-def _constants_in(path: str) -> Mapping[str, int]:
-    return slimming.constants_of(slimmed(path))
+def _constants_in(path: str) -> frozenset[str]:
+    return frozenset(re.findall(r"(?m)^(_\w+) = const\(", slimmed(path)))
 
 
 def _own_values(scope: Mapping[str, object]) -> Iterator[object]:

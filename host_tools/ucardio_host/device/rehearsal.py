@@ -125,6 +125,7 @@ class Rehearsal:
         self.modules[name] = module = ModuleType(name)
         self.imported.add(path)
         vars(module).update(__builtins__=self.builtins, __file__=f"/lib/{path[:-2]}mpy")
+        vars(module)["__spec__"] = path  # which outlasts the module's own name and file
         exec(_compiled(self._sources[path], path), vars(module))
         if parent:
             setattr(parent, leaf, module)

@@ -17,15 +17,15 @@ def with_all_detectors(signal: str) -> Settings:
 
 
 def everything_at_once() -> Settings:
-    """One sensor of each signal, with every detector running once, and events alone sent."""
+    """One sensor of each signal, with every detector running once, the log, and events sent."""
     overlap = {"keep_intervals": 2000}  # a Pico has no room left for the usual store
     sensors = {
-        "max30003": {"detectors": {"hrv": {}, "alternans": {}, "overlap": overlap}},
+        "max30003": {"detectors": {"hrv": {}, "alternans": {}, "overlap": overlap, "alerts": {}}},
         "adxl355": {"detectors": {"fibrillation": {}}},  # SPI takes a tenth of the time of I2C
         "microphone": {"detectors": {}, "pio": True},
         "max30102": {},
     }
-    return {"sensors": sensors, "usb": {"raw": False}, "log": False, "led": False}
+    return {"sensors": sensors, "usb": {"raw": False}}
 
 
 def healthy_patients(configuration: Configuration, duration_s: float) -> dict[str, Patient]:

@@ -17,7 +17,7 @@ def _sources() -> tuple[dict[str, Path], slimming.Constants]:
 def slimmed(name: str) -> str:
     """The text that is compiled for the module at this path, such as "ucardio/clock.py"."""
     files, known = _sources()
-    return slimming.slim(files[name].read_text("utf-8"), known)
+    return compiler.rewritten(files[name].read_text("utf-8"), name, known)
 
 
 def built(name: str, architecture: str) -> bytes:

@@ -1,19 +1,20 @@
 """Turns the device's sources into a tree that one kind of MicroPython can import."""
 
+import functools
 import hashlib
 import importlib.metadata
 import re
 import shutil
 import subprocess
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from pathlib import Path
 
 import mpy_cross
 
 from ucardio_host.common.errors import UserError
 from ucardio_host.common.paths import DEVICE_SOURCES, cache
-from ucardio_host.toolchain import slimming, twins
+from ucardio_host.toolchain import names, shedding, slimming, texts, twins
 from ucardio_host.toolchain.twins.targets import TARGETS
 
 PORTABLE = "portable"
@@ -24,6 +25,9 @@ _ARCHITECTURES = (
     PORTABLE, "x86", "x64", "armv6", "armv6m", "armv7m", "armv7em", "armv7emsp", "armv7emdp",
     "xtensa", "xtensawin", "rv32imc",
 )  # fmt: skip
+_CONSTANTS = "ucardio/constants.py"
+_NEVER_SHED = ("ucardio/start.py", "ucardio/diary.py", "ucardio/publishing.py")
+_SET_UP = ("ucardio/assembly.py", "ucardio/settings.py", "ucardio/panel/fitting.py")
 _EMITTER = re.compile(r"^[ \t]*@micropython\.(viper|native)[ \t]*$", re.MULTILINE)
 
 
@@ -42,14 +46,47 @@ def portable(source: str) -> str:
 
 def constants(files: dict[str, Path]) -> slimming.Constants:
     return {
-        name.removesuffix(".py").replace("/", "."): slimming.constants_of(path.read_text("utf-8"))
+        _dotted(name): slimming.constants_of(path.read_text("utf-8"))
         for name, path in files.items()
     }
 
 
+def short_names(sources: Path = DEVICE_SOURCES) -> Mapping[str, names.Renames]:
+    """From all the sources, so that a module's are the same in every build."""
+    return names.short_names({n: path.read_text("utf-8") for n, path in modules(sources).items()})
+
+
+@functools.cache
+def _own_short_names() -> Mapping[str, names.Renames]:
+    return short_names()
+
+
+def rewritten(
+    source: str, name: str, known: slimming.Constants, renames: names.Renames | None = None
+) -> str:
+    """What the compiler gets in place of a module's source. See docs/reference/speed.md."""
+    if name == _CONSTANTS:
+        return slimming.table_of(known)
+    text = slimming.slim(texts.with_binds_spelled_out(source), known)
+    if not name.startswith("ucardio/") or name.endswith("__init__.py"):
+        return text
+    text = slimming.without_constants(text, known.get(_dotted(name), {}))
+    renames = _own_short_names().get(name, {}) if renames is None else renames
+    text = names.shortened(text, renames)
+    if name in _NEVER_SHED:
+        return text
+    if name in _SET_UP:
+        return texts.with_passing_strings(text)
+    return shedding.with_shed(text, set(renames.values()))
+
+
+def _dotted(name: str) -> str:
+    return name.removesuffix(".py").replace("/", ".")
+
+
 def compile_module(
     source: Path, name: str, architecture: str, tree: Path, known: slimming.Constants,
-    twinned: bool = True,
+    twinned: bool = True, renames: names.Renames | None = None,
 ) -> Path:  # fmt: skip
     """Write the module `name` ("ucardio/clock.py") into `tree`; return the file written."""
     target = tree / name
@@ -60,7 +97,7 @@ def compile_module(
     target = target.with_suffix(".mpy")
     # On a board, line numbers and file names take heap.
     options = ["-s", name] if architecture in ("x86", "x64") else ["-s", target.stem, "-O3"]
-    text = slimming.slim(source.read_text("utf-8"), known)
+    text = rewritten(source.read_text("utf-8"), name, known, renames)
     command = [mpy_cross.mpy_cross, f"-march={architecture}", *options, "-o", target, "-"]
     done = subprocess.run(command, input=text, capture_output=True, encoding="utf-8", check=False)
     if done.returncode:
@@ -96,9 +133,9 @@ def library(architecture: str, sources: Path = DEVICE_SOURCES, twinned: bool = T
         digest.update(name.encode() + b"\0" + path.read_bytes() + b"\0")
 
     def compile_all(tree: Path) -> None:
-        known = constants(files)
+        known, renames = constants(files), short_names(sources)
         for name, path in files.items():
-            compile_module(path, name, architecture, tree, known, twinned)
+            compile_module(path, name, architecture, tree, known, twinned, renames.get(name))
 
     return cached(f"{architecture}-{digest.hexdigest()[:16]}", compile_all)
 

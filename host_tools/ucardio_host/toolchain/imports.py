@@ -14,7 +14,7 @@ def with_imports(roots: Iterable[str]) -> dict[str, Path]:
     """
     sources = compiler.modules()
     needed: dict[str, Path] = {}
-    waiting = list(roots)
+    waiting = [*roots, "ucardio.publishing", "ucardio.constants"]  # the build adds their use
     while waiting:
         module = waiting.pop()
         stem = module.replace(".", "/")

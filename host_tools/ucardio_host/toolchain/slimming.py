@@ -6,21 +6,56 @@ that a module imports, even if only annotations use it.
 
 import ast
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
+
+from ucardio_host.toolchain.editing import Edit, edited
 
 Constants = Mapping[str, Mapping[str, int]]  # by module, then by name
 
+_PUBLISH = "\nfrom ucardio.publishing import publish\npublish(globals())\ndel publish\n"
+
 
 def constants_of(source: str) -> dict[str, int]:
-    """Each `NAME = const(NUMBER)`."""
-    found = {}
-    for statement in ast.parse(source).body:
+    """Each public `NAME = const(NUMBER)`, where the number may be worked out from earlier ones."""
+    found: dict[str, int] = {}
+    for name, _, number in _definitions(ast.parse(source)):
+        with suppress(NameError, ArithmeticError, ValueError):  # the compiler will have its say
+            found[name] = eval(ast.unparse(number), {"__builtins__": {}}, found)
+    return {name: value for name, value in found.items() if name[0] != "_" and type(value) is int}
+
+
+def table_of(constants: Constants) -> str:
+    """The source of `ucardio.constants`. It is one text, as that makes no names on a board."""
+    lines = (
+        module + " " + ";".join(f"{name}={value}" for name, value in values.items())
+        for module, values in constants.items()
+        if values and module.startswith("ucardio.")
+    )
+    return "TABLE = " + repr("\n".join(lines))
+
+
+def without_constants(source: str, own: Mapping[str, int]) -> str:
+    """With its own public constants spelled out too. `ucardio.publishing` gives them back."""
+    module = ast.parse(source)
+    gone = [statement for name, statement, _ in _definitions(module) if name in own]
+    if not gone:
+        return source
+    edits: list[Edit] = [(statement, "") for statement in gone]
+    edits += [
+        (name, f"({own[name.id]})")
+        for statement in module.body
+        if statement not in gone
+        for name in reads(statement)
+        if name.id in own
+    ]
+    return edited(source, edits) + _PUBLISH
+
+
+def _definitions(module: ast.Module) -> Iterator[tuple[str, ast.stmt, ast.expr]]:
+    for statement in module.body:
         match statement:
             case ast.Assign([ast.Name(name)], ast.Call(ast.Name("const"), [number])):
-                try:
-                    found[name] = ast.literal_eval(number)
-                except ValueError:
-                    continue  # an expression, which stays a lookup
-    return found
+                yield name, statement, number
 
 
 def slim(source: str, constants: Constants) -> str:
@@ -36,18 +71,17 @@ def slim(source: str, constants: Constants) -> str:
         for alias in node.names
         if alias.name in theirs
     }
-    reads = list(_reads(module))
-    needed = {name.id for name in reads} - values.keys()
+    names = list(reads(module))
+    needed = {name.id for name in names} - values.keys()
 
-    edits: list[tuple[ast.expr | ast.stmt, str]]
-    edits = [(name, f"({values[name.id]})") for name in reads if name.id in values]
+    edits: list[Edit] = [(name, f"({values[name.id]})") for name in names if name.id in values]
     for node in imports:
         node.names = [a for a in node.names if (a.asname or a.name).split(".")[0] in needed]
         edits.append((node, ast.unparse(node) if node.names else ""))
-    return _edited(source, edits)
+    return edited(source, edits)
 
 
-def _reads(node: ast.AST) -> Iterator[ast.Name]:
+def reads(node: ast.AST) -> Iterator[ast.Name]:
     """The names that are looked up at run time. The compiler knows the others by their spelling."""
     match node:
         case ast.Name("const") | ast.Attribute(ast.Name("micropython"), "viper" | "native"):
@@ -60,13 +94,4 @@ def _reads(node: ast.AST) -> Iterator[ast.Name]:
         if field not in ("annotation", "returns"):
             for child in value if isinstance(value, list) else [value]:
                 if isinstance(child, ast.AST):
-                    yield from _reads(child)
-
-
-def _edited(source: str, edits: list[tuple[ast.expr | ast.stmt, str]]) -> str:
-    lines = source.encode().split(b"\n")  # columns count bytes
-    for node, text in sorted(edits, key=lambda edit: (-edit[0].lineno, -edit[0].col_offset)):
-        first, last = node.lineno - 1, (node.end_lineno or node.lineno) - 1
-        line = lines[first][: node.col_offset] + text.encode() + lines[last][node.end_col_offset :]
-        lines[first : last + 1] = [line] + [b""] * (last - first)
-    return b"\n".join(lines).decode()
+                    yield from reads(child)

@@ -19,31 +19,80 @@ from ucardio_ref.events import BEAT
 _SILENCE_LIMIT_S = 300
 _END = re.compile(rb"ucardio bench: (\{.*\})\r\n|(Traceback .*)\x04", re.DOTALL)
 
-# It leaves `run` as it is, and stops it as Ctrl-C would. The heap is measured with automatic
-# collection off, so that if nothing is allocated, nothing can have been collected.
+_STAGES = ("loop", "drivers", "detectors", "link")  # 1 to 4 in the script, where 0 is asleep
+_STAGES_MS = 5000  # at most; the stages are timed after the rest, as timing them takes time
+
+# The rest is compiled only once the heap is measured, since its names would count.
 _SCRIPT = """
-import gc, json, machine
+import gc
+rest = {rest!r}
 gc.collect()
 idle = gc.mem_alloc()
 from ucardio.start import load
 monitor = load()
-marker = machine.Pin({pin}, machine.Pin.OUT)
-rounds = {duration_ms} // monitor.period_ms
-interrupt = KeyboardInterrupt()
-before = after = 0
-def count():
-    global rounds, before, after
-    if not before:
-        before = gc.mem_alloc()
-        marker(1)
-    rounds -= 1
-    if rounds < 0:
-        marker(0)
-        after = gc.mem_alloc()
-        raise interrupt
-monitor.chores.append(count)
 gc.collect()
 heap = gc.mem_alloc() - idle
+exec(rest)
+"""
+
+# It leaves `run` as it is, and stops it as Ctrl-C would. A round is the time between two waits.
+# Automatic collection is off, so that if nothing is allocated, nothing can have been collected.
+_REST = """
+import json, machine
+from time import ticks_diff, ticks_us
+marker = machine.Pin({pin}, machine.Pin.OUT)
+interrupt = KeyboardInterrupt()
+figures = dict(heap=heap, allocated=0, longest_us=0)
+spent, clock = [0, 0, 0, 0, 0], [0, ticks_us(), 0]
+def enter(stage):
+    now, (left, since, cost) = ticks_us(), clock
+    spent[left] += ticks_diff(now, since) - cost
+    clock[0], clock[1] = stage, now
+    return left
+def timed(call, stage):
+    def timer(a=0, b=None, c=None):
+        left = enter(stage)
+        result = call(a) if b is None else call(a, b) if c is None else call(a, b, c)
+        enter(left)
+        return result
+    return timer
+empty, began = timed(bool, 0), ticks_us()
+for _ in range(50):
+    empty()
+clock[2] = ticks_diff(ticks_us(), began) // 100
+timers = [(monitor.link, "poll", 4)]
+for s in monitor.sensors:
+    timers += [(s, "read", 2), (s.pipeline, "feed", 3), (s.pipeline, "catch_up", 3)]
+    timers += [(s.stream, "samples", 4)]
+timers = [(owner, name, timed(getattr(owner, name), stage)) for owner, name, stage in timers]
+def waiting(wait, now, since):
+    wait((yield))  # the first round opens the log
+    ms = yield
+    allocated, longest, left_ms = gc.mem_alloc(), 0, {duration_ms}
+    marker(1)
+    while left_ms > 0:
+        wait(ms)
+        woke = now()
+        ms = yield
+        awake = since(now(), woke)
+        left_ms -= ms + (awake + 500) // 1000
+        if awake > longest:
+            longest = awake
+    marker(0)
+    figures["allocated"], figures["longest_us"] = gc.mem_alloc() - allocated, longest
+    for owner, name, timer in timers:
+        setattr(owner, name, timer)
+    began = clock[1] = now()
+    while since(now(), began) < {stages_ms}000:
+        enter(0)
+        wait(ms)
+        enter(1)
+        ms = yield
+    raise interrupt
+waits = waiting(monitor.wait, ticks_us, ticks_diff)
+next(waits)
+monitor.wait = waits.send
+gc.collect()
 gc.disable()
 monitor.warm_up()
 try:
@@ -52,13 +101,13 @@ except KeyboardInterrupt:
     gc.enable()
 finally:
     monitor.close()
-print("ucardio bench:", json.dumps(dict(heap=heap, allocated=after - before,
-    lost={{sensor.part: sensor.lost for sensor in monitor.sensors}})))
+figures["lost"] = {{sensor.part: sensor.lost for sensor in monitor.sensors}}
+print("ucardio bench:", json.dumps(dict(figures, spent=spent[1:])))
 """
 
 
 def measure(configuration: Configuration, duration_s: float) -> dict[str, Any]:
-    scenario = Scenario(configuration, healthy_patients(configuration, duration_s + 10))
+    scenario = Scenario(configuration, healthy_patients(configuration, duration_s + 15))
     takes: list[Take] = []
 
     def open_take(opening: Opening) -> Take:
@@ -66,9 +115,10 @@ def measure(configuration: Configuration, duration_s: float) -> dict[str, Any]:
         return takes[-1]
 
     receiver = Receiver(open_take)
+    duration_ms = round(1000 * duration_s)
+    stages_ms = min(duration_ms // 2, _STAGES_MS)
     script = _SCRIPT.format(
-        pin=MARKER_PIN,
-        duration_ms=round(1000 * duration_s),
+        rest=_REST.format(pin=MARKER_PIN, duration_ms=duration_ms, stages_ms=stages_ms)
     )
     with running_rig(scenario) as rig, talking_to(rig.port):
         transport = connect(rig.port)
@@ -84,6 +134,11 @@ def measure(configuration: Configuration, duration_s: float) -> dict[str, Any]:
         "duration_s": duration_s,
         "cpu_percent": busy_percent,
         "heap_kb": figures["heap"] / 1024,
+        "longest_round_ms": figures["longest_us"] / 1000,
+        "stages_percent": {
+            stage: 100 * spent_us / sum(figures["spent"])
+            for stage, spent_us in zip(_STAGES, figures["spent"], strict=True)
+        },
         "allocated_bytes": figures["allocated"],
         "lost_frames": receiver.lost_frames,
         "sensors": [

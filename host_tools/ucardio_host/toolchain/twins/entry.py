@@ -30,9 +30,12 @@ def module_of(kernels: Kernels, function: ast.FunctionDef, target: Target, table
     module = ir.Module()
     module.triple = target.triple
     entry = _Entry(module, ir.IntType(target.word_bits), table_at)
-    entry.check_count(len(types))
+    # Only its own module calls a private kernel, and the other engines prove those calls.
+    trusted = function.name.startswith("_")
+    if not trusted:
+        entry.check_count(len(types))
     result = Translation(entry.code, kernels, entry.divide).inline(function, entry.arguments(types))
-    entry.give(result, returns)
+    entry.give(result, returns, trusted)
     # Nothing can be linked in, so LLVM may call no memset, and keep no table beside the code.
     attributes = 'nounwind optsize "no-builtins" "no-jump-tables"="true"'
     return str(module).replace(")\n{", f") {attributes}\n{{", 1)
@@ -89,9 +92,11 @@ class _Entry:
         wide = (self.code.sext(value, self._word) for value in (dividend, divisor))
         return self.code.trunc(self._call(_MODULO if remainder else _FLOOR_DIVIDE, *wide), INT)
 
-    def give(self, result: Any, returns: str) -> None:
+    def give(self, result: Any, returns: str, small: bool) -> None:
         code, word = self.code, self._word
-        if returns == "int":
+        if returns == "int" and small:
+            code.ret(code.or_(code.shl(code.sext(result, word), word(1)), word(1)))
+        elif returns == "int":
             code.ret(self._call(_TO_OBJECT, code.sext(result, word), word(_INT_TYPE)))
         elif returns == "bool":
             place = code.select(code.icmp_signed("!=", result, INT(0)), word(_TRUE), word(_FALSE))
