@@ -61,7 +61,7 @@ def test_a_new_bundle_takes_the_place_of_the_old_and_of_loose_modules(tmp_path):
 
 
 def test_a_small_boards_default_is_as_much_as_fits():
-    configuration = as_much_as_fits("pyboard")
+    configuration = as_much_as_fits("pyboard", {"sensors": {"max30003": {}}, "log": True})
     assert configuration.left_out
     assert configuration.left_out[0] in summary(configuration)["Left out"]
     assert "hrv" in configuration.settings["sensors"]["max30003"]["detectors"]

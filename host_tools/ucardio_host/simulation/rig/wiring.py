@@ -175,6 +175,8 @@ def _wire(chip: Any, folder: Path, marker_pin: int, marks: Path) -> None:
         elif names:
             _wire_i2s(chip, parts[names[0]])
     for name, wiring in wirings.items():
+        for role in wiring.keys() & {"lo_plus", "lo_minus"}:
+            chip.gpio[wiring[role]].set_input_value(False)
         if "drdy" in wiring:
             _wire_ready(chip, chip.gpio[wiring["drdy"]], parts[name])
         if "pin" in wiring:
