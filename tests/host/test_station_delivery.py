@@ -87,7 +87,8 @@ def test_samples_that_do_not_fit_are_a_counted_gap_and_the_beats_still_arrive(un
     assert beats(take.events) == beats(events)
     assert device["lost_frames"] == result.lost_frames > 0
     assert {reason for first, _, reason in take.gaps if first} == {Reason.LOST_FRAMES}
-    assert 22 < sum(lost for _, lost, _ in take.gaps) / 256 < 34  # 56 KB hold 100 s
+    # 56 KB hold 100 s of the 130, give or take the 8 s that are written at a time.
+    assert 22 < sum(lost for _, lost, _ in take.gaps) / 256 < 38
     assert take.frames / 256 == pytest.approx(160, abs=0.5)
 
 
