@@ -48,6 +48,9 @@ def load(diary: "Diary | None" = None) -> "Monitor":
     finally:
         shed(shared)
         ucardio.lean = False
+        kept = list(sys.modules.items())
+        sys.modules.clear()  # a table never shrinks by itself
+        sys.modules.update(kept)
 
 
 def _run(diary: Diary, first: bool) -> bool:

@@ -139,7 +139,7 @@ def test_a_xiaos_timer_takes_only_a_plain_function(unix, tmp_path):
 def test_the_board_clocks_a_max30003_that_has_no_clock(unix):
     patients = {"max30003": ecg(no_clock=[(-9, 99)])}
     _, printed = play(unix, {"max30003": {}}, patients, duration_s=1)
-    assert "max30003" in printed
+    assert "max30003 has no 32 kHz clock" in printed
     takes, printed = play(unix, {"max30003": {"fclk": True}}, patients)
     assert printed == ""
     assert_every_beat(takes["max30003"])

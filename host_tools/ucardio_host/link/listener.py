@@ -100,7 +100,8 @@ class Listener(threading.Thread):
                     self._dated_run = self.recorder.runs
                     self._send(date_request(datetime.now()))
         if not data:
-            if min(self.silent_s, time.monotonic() - self._nudged_s) > _NUDGE_S:
+            quiet = self._first == [] or self.silent_s > _NUDGE_S
+            if quiet and time.monotonic() - self._nudged_s > _NUDGE_S:
                 self._nudged_s = time.monotonic()
                 self._send(_NUDGE)
             self._stopping.wait(_IDLE_S)
