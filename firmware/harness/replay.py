@@ -21,6 +21,8 @@ from array import array
 import micropython
 from micropython import const
 
+import ucardio
+
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
@@ -272,6 +274,7 @@ def _run(job: "dict[str, Any]", player: _Player, output: _Output) -> "dict[str, 
 def main(mounted: bool) -> None:
     if hasattr(micropython, "alloc_emergency_exception_buf"):
         micropython.alloc_emergency_exception_buf(256)  # for a traceback under the lock
+    ucardio.lean = True  # modules load as they do in the monitor
     with open("job.json") as file:
         job = json.loads(file.read())
     source = _File("input.bin", "rb", mounted)

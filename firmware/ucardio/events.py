@@ -80,11 +80,15 @@ class EventQueue:
     """
 
     def __init__(self, capacity: int, width: int = WIDTH) -> None:
-        self._ring = zeros("i", capacity * width)
         self._event = zeros("i", WIDTH)
-        self._capacity = capacity
         self._width = width
         bind(self, "put get")
+        self.resize(capacity)
+
+    def resize(self, capacity: int) -> None:
+        """This empties it, and allocates."""
+        self._ring = zeros("i", capacity * self._width)
+        self._capacity = capacity
         self.clear()
 
     def clear(self) -> None:

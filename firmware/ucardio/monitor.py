@@ -6,7 +6,6 @@ import micropython
 from micropython import const
 
 from ucardio.events import NO_SENSOR
-from ucardio.viper import bind
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -46,7 +45,11 @@ class Monitor:
         self._began_ms: Any = None  # of the round, while it has a budget
         self._serving: Sensor | None = None
         self._behind = False
-        bind(self, "_spent")
+        spent = self._spent
+        for sensor in self.sensors:
+            sensor.pipeline.hurry(spent)
+        for sensor in self.sensors[1:]:
+            sensor.spent = spent
 
     def warm_up(self) -> None:
         """Start the sensors, and name those that are missing. Time zero is when this returns."""
@@ -80,10 +83,6 @@ class Monitor:
         locked = not self.link.heart_rate
         poll, wait, period_ms = self.poll, self.wait, self.period_ms
         due_ms = self._polled_ms
-        for sensor in self.sensors:
-            sensor.pipeline.hurry(self._spent)
-        for sensor in self.sensors[1:]:
-            sensor.spent = self._spent
         if locked:
             micropython.heap_lock()
         try:
@@ -127,7 +126,7 @@ class Monitor:
         self._began_ms = ticks_ms()
         for sensor in self.sensors:
             self._serving = sensor
-            sensor.catch_up(self._spent)
+            sensor.catch_up()
         self._serving = None
 
     def _begin(self) -> None:

@@ -93,14 +93,15 @@ class Pacer:
 
     def pace(self, samples: "array[int]", count: int, out: "array[int]") -> int:
         """Take the frames that were just drained, and return how many they become."""
-        state = self._state
         if self._window_ms >= _WINDOW_MS and self._lags:
             self._steer()
+        ahead = 0  # of the newest input, past the newest output
         if self.steering:
+            state = self._state
             count = _interpolate(samples, out, state, count)
+            ahead = (state[_STEP] - state[_PHASE]) >> 10
         self.owed = owed = self.owed - 1000 * count
-        lag = owed - ((state[_STEP] - state[_PHASE]) >> 10)  # of the newest input
-        self._total_lag_us += lag * 100 // self._rate_hz * 10
+        self._total_lag_us += (owed - ahead) * 100 // self._rate_hz * 10
         self._lags += 1
         return count
 

@@ -2,6 +2,8 @@
 
 from array import array
 
+from micropython import const
+
 from ucardio.detectors.base import Detector, SignalDetector
 from ucardio.events import MISSING, RESTART
 from ucardio.viper import bind
@@ -10,6 +12,8 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable
     from typing import Any
+
+_EVENTS_A_PIECE = const(12)  # room for what one piece of a lead's work, and a stretch's end, emit
 
 
 def make_detector(name: str, rate_mhz: int, settings: "dict[str, Any]") -> Detector:
@@ -56,6 +60,7 @@ class Pipeline:
         lead: Any = self._lead
         if hasattr(lead, "pursue"):
             lead.pursue = self._put_off
+            lead.events.resize(_EVENTS_A_PIECE)
 
     def feed(self, samples: "array[int]", count: int, first: int = 0) -> None:
         while count > (step := self._step):
@@ -77,11 +82,11 @@ class Pipeline:
                 if follower.events.waiting:
                     self._drain(follower)
         if self._work or self._lead_events.waiting:
-            self.catch_up(self._spent)
+            self.catch_up(True)
 
-    def catch_up(self, spent: "Callable[[], bool] | None" = None) -> None:
-        """Do what is left of the last `feed`, a peak or an event at a time, until time is up."""
-        events = self._lead_events
+    def catch_up(self, hurried: bool = False) -> None:
+        """Do the rest of the last `feed`, a peak or an event at a time; if `hurried` until time is up."""
+        events, spent = self._lead_events, hurried and self._spent
         self._behind = False
         while events.waiting or self._work:
             if spent and spent():
@@ -151,7 +156,7 @@ class Pipeline:
     def _put_off(self, work: "Callable[[], object]") -> None:
         if self._closing:  # the lead goes straight on to end its stretch
             while work():
-                pass
+                self._drain(self._lead)
         else:
             self._work = work
 

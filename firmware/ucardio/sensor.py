@@ -70,11 +70,12 @@ class Sensor:
         """Serve the part, unless it can wait for the next call, which is `next_ms` away."""
         now_ms = ticks_ms()
         elapsed_ms = ticks_diff(now_ms, self._polled_ms)
-        if elapsed_ms + next_ms < self.period_ms and self._step == _STARTED:
+        started = self._step == _STARTED
+        if started and elapsed_ms < self.period_ms - next_ms:
             return
         self._polled_ms = now_ms
         self.pacer.advance(elapsed_ms if elapsed_ms < _LONGEST_STEP_MS else _LONGEST_STEP_MS)
-        if self._step != _STARTED:
+        if not started:
             self._start(elapsed_ms)
         else:
             try:
@@ -85,12 +86,12 @@ class Sensor:
         if self.trouble and self.pacer.owed > _REPORT_MS * self.driver.rate_hz:
             self._lose(self.trouble, self.pacer.owed // 1000)
 
-    def catch_up(self, spent: "Callable[[], bool]") -> None:
+    def catch_up(self) -> None:
         """Go on with what `poll` has put off. All of it must be done before the next."""
         if count := self._unpaced:
             self._unpaced = 0
             self._take(count, 0)
-        self.pipeline.catch_up(spent)
+        self.pipeline.catch_up(True)
         if self.pipeline.failed:
             self._recover()
 
@@ -140,19 +141,22 @@ class Sensor:
             return
         self._pass_on()
         pacer, slip = self.pacer, self._slip
-        if self._aligned and not -slip < pacer.owed - 1000 * count < slip:
+        if (aligned := self._aligned) and not -slip < pacer.owed - 1000 * count < slip:
             self._fail(MISSING)
-        if self._aligned or (count := self._align(count)):
-            self._held = pacer.pace(self._samples, count, self._block)
+            aligned = False
+        if aligned or (count := self._align(count)):
+            samples, block = self._samples, self._block
+            self._held = pacer.pace(samples, count, block)
             if not pacer.steering:
-                self._samples, self._block = self._block, self._samples
+                self._samples, self._block = block, samples
 
     def _pass_on(self) -> None:
         count, self._held = self._held, 0
         if count and self._live:
-            self.stream.samples(self._block, count)
-            self.pipeline.feed(self._block, count)
-            if self.pipeline.failed:
+            block, pipeline = self._block, self.pipeline
+            self.stream.samples(block, count)
+            pipeline.feed(block, count)
+            if pipeline.failed:
                 self._recover()
 
     def _recover(self) -> None:

@@ -234,7 +234,7 @@ class Ecg(SignalDetector):
         end_ms = self._peaks.newest_ms
         self._peaks.end(self._batch, self.probe)
         self._ended = True
-        Ecg.pursue(self, self._judge_oldest)
+        self.pursue(self._judge_oldest)
         self._advance(end_ms)
 
     def _lose(self, time_ms: int, reason: int) -> None:

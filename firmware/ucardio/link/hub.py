@@ -35,6 +35,7 @@ if TYPE_CHECKING:
     from ucardio.link.watcher import Tap, Watcher
 
 _VALUES_A_FRAME = const(240)
+_FEWEST_VALUES = const(32)  # leaves room for any event
 _TICK_MS = const(1000)
 
 # Words of a stream's state. STATUS sends them all, GAP the first four and SAMPLES the first two.
@@ -62,7 +63,9 @@ class Stream:
         self._lap_began_ms = 0
         self._rate_mhz: int = description["rate_mhz"]
         self._channels = len(description["channels"])
-        self._frame = link.frame
+        # Frames that go in one: a round's worth, as far as the format allows.
+        self._most = min(self._rate_mhz // 4000 + _FEWEST_VALUES, _VALUES_A_FRAME // self._channels)
+        self._frame = blank(HEADER_BYTES + 2 * self._most * self._channels)
         self._state = zeros("i", _STATE_WORDS)
         bind(self, "samples event _advance")
 
@@ -74,15 +77,15 @@ class Stream:
         state[_REASON] = 0
         for tap in self.taps:
             tap.samples(buffer, count)
-        if not (outlets := self._link.raw_outlets):
+        link = self._link
+        if not (outlets := link.raw_outlets):
             self._advance(count)
             return
-        frame = self._frame
-        channels = self._channels
+        frame, channels, most = self._frame, self._channels, self._most
         first = 0
         while count:
-            part = count if count * channels <= _VALUES_A_FRAME else _VALUES_A_FRAME // channels
-            end = pack(frame, state, 2, SAMPLES, self.number, self._link.run)
+            part = count if count < most else most
+            end = pack(frame, state, 2, SAMPLES, self.number, link.run)
             end = pack_samples(frame, end, buffer, first * channels, part * channels)
             for outlet in outlets:
                 outlet.put(frame, end)
@@ -171,7 +174,6 @@ class Link:
         self.diary = diary
         self._unticked_ms = self._unwatched_ms = 0
         self.heart_rate = heart_rate
-        self.frame = blank(HEADER_BYTES + 2 * _VALUES_A_FRAME)
         self.run = random.getrandbits(16)  # tells one boot from the next
         self._board = board
         self._begun = False
@@ -233,11 +235,13 @@ class Link:
             if outlet.date:
                 self._tell("clock", outlet.date)
                 outlet.date = None
-        unwatched_ms = self._unwatched_ms + elapsed_ms
-        self._unwatched_ms = unwatched_ms if stalled else 0
-        if not stalled:  # a FIFO does not outlast the erases of two writers
+        if stalled:  # a FIFO does not outlast the erases of two writers
+            self._unwatched_ms += elapsed_ms
+        else:
+            if unwatched_ms := self._unwatched_ms:
+                self._unwatched_ms = 0
             for watcher in self.watchers:
-                watcher.poll(unwatched_ms)
+                watcher.poll(unwatched_ms + elapsed_ms)
         self._unticked_ms = unticked_ms = self._unticked_ms + elapsed_ms
         if unticked_ms >= _TICK_MS:
             self._unticked_ms = 0

@@ -71,10 +71,9 @@ class Strips:
         self.wanted = self._fresh = self._state[_GATHERED] = self._state[_SUM] = 0
 
     def samples(self, buffer: "array[int]", count: int) -> None:
-        head = self._state[_HEAD]
         made = _thin(buffer, self._ring, self._state, count)
         if self._torn and made:
-            self._ring[head] = _MISSING
+            self._ring[(self._state[_HEAD] - made) % _RING] = _MISSING
             self._torn = False
         fresh = self._fresh + made
         self._fresh = fresh if fresh < _RING else _RING

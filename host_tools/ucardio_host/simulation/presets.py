@@ -18,9 +18,13 @@ def with_all_detectors(signal: str) -> Settings:
 
 def everything_at_once() -> Settings:
     """One sensor of each signal, with every detector running once, the log, and events sent."""
-    overlap = {"keep_intervals": 2000}  # a Pico has no room left for the usual store
+    # A stock Pico has no room left for the usual store, or for the ECG's optional stages.
+    overlap = {"keep_intervals": 2000}
+    bare = dict.fromkeys(("warm_start", "pauses", "ventricular", "waves"), False)
     sensors = {
-        "max30003": {"detectors": {"hrv": {}, "alternans": {}, "overlap": overlap, "alerts": {}}},
+        "max30003": {
+            "detectors": {"ecg": bare, "hrv": {}, "alternans": {}, "overlap": overlap, "alerts": {}}
+        },
         "adxl355": {"detectors": {"fibrillation": {}}},  # SPI takes a tenth of the time of I2C
         "microphone": {"detectors": {}, "pio": True},
         "max30102": {},

@@ -26,7 +26,7 @@ _ARCHITECTURES = (
     "xtensa", "xtensawin", "rv32imc",
 )  # fmt: skip
 _CONSTANTS = "ucardio/constants.py"
-_NEVER_SHED = ("ucardio/start.py", "ucardio/diary.py", "ucardio/publishing.py")
+_NEVER_SHED = ("ucardio/start.py", "ucardio/diary.py")
 _SET_UP = ("ucardio/assembly.py", "ucardio/settings.py", "ucardio/panel/fitting.py")
 _EMITTER = re.compile(r"^[ \t]*@micropython\.(viper|native)[ \t]*$", re.MULTILINE)
 
