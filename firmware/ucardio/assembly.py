@@ -9,7 +9,6 @@ import machine
 import micropython
 
 from ucardio.drivers.base import Driver
-from ucardio.events import AMPLITUDE, BEAT, INTERVAL_MS, KIND, MOVEMENT, REASON, UNREADABLE
 from ucardio.link.hub import Link
 from ucardio.monitor import Monitor
 from ucardio.pipeline import Pipeline, make_detector
@@ -108,6 +107,7 @@ def _assemble(
         del board["parts"], board["buses"]
         shed(shared, "ucardio.drivers.")
         monitor = Monitor(_sensors(chosen, drivers, logs, link, shared), link)
+        gc.collect()
         _fit_out(monitor, board.get("fittings", {}), settings, buses.get("display"))
     except BaseException:
         for driver in drivers.values():
@@ -346,19 +346,16 @@ def _sensors(
             detectors[part].append(made)
             if not any(name in chosen[later]["chain"] for later in chosen if later > part):
                 shed(shared, "ucardio.detectors." + name)
+    shed(shared, "ucardio.detectors.")
+    shed(shared, "ucardio.dsp.")
+    gc.collect()
     sensors = []
     for part in sorted(chosen):
         emit = streams[part].event
-        for other in chosen:
-            if chosen[other]["beats_from"] == part:
-                lead = detectors[other][0]
-                take = lead.take
-                if chosen[other]["signal"] == "pulse":
-                    given = chosen[other]["detectors"]["heart_lung"]
-                    take = _supplying_rate(lead, given.get("breath_milli_bpm", 0))
-                emit = _sharing_beats(emit, take)
-            elif chosen[other]["signal"] == "pulse" and chosen[part]["signal"] == "chest":
-                emit = _sharing_beats(emit, _telling_movement(detectors[other][0]))
+        if len(chosen) > 1:
+            from ucardio.sharing import with_sharing
+
+            emit = with_sharing(emit, part, chosen, detectors)
         pipeline = Pipeline(detectors[part], emit)
         pipeline.on_fault = link.fault if link.diary else None
         sensors.append(Sensor(part, drivers[part], streams[part], pipeline))
@@ -378,39 +375,3 @@ def _chain(chosen: "Table", driver: Driver) -> "list[tuple[str, Table]]":
     return [
         (name, dict(chosen["detectors"][name], **implied.get(name, {}))) for name in chosen["chain"]
     ]
-
-
-def _sharing_beats(emit: "Any", take: "Any") -> "Any":
-    """An `emit` that also hands an ECG's beats to another sensor's lead."""
-
-    def share(event: "Any") -> None:
-        emit(event)
-        if event[KIND] <= UNREADABLE:
-            take(event)
-
-    return share
-
-
-def _telling_movement(heart_lung: "Any") -> "Any":
-    """A `take` for an accelerometer's events. In movement a supplied beat has no amplitude."""
-
-    def take(event: "Any") -> None:
-        is_beat = event[KIND] == BEAT
-        heart_lung.moving = not event[AMPLITUDE] if is_beat else event[REASON] == MOVEMENT
-
-    return take
-
-
-def _supplying_rate(heart_lung: "Any", breath_milli_bpm: int) -> "Any":
-    """A `take` that tells it the mean rate of about 32 beats; in a gap, to find its own."""
-    mean_q5 = 0
-
-    def take(event: "Any") -> None:
-        nonlocal mean_q5
-        if event[KIND] != BEAT:
-            mean_q5 = 0
-        elif interval_ms := event[INTERVAL_MS]:
-            mean_q5 += interval_ms - (mean_q5 >> 5) if mean_q5 else interval_ms << 5
-        heart_lung.supply(960_000_000 // (mean_q5 >> 1) if mean_q5 else 0, breath_milli_bpm)
-
-    return take

@@ -45,6 +45,7 @@ class Sensor:
         self.trouble = 0  # the reason for the gap that it is in
         self.lost = 0  # frames, since `begin`
         self.stream = stream
+        stream.gathers = True
         self.pipeline = pipeline
         self.read = driver.read
         self.spent: Callable[[], bool] | None = None  # whether the round has had its time

@@ -21,7 +21,6 @@ from ucardio.events import (
     VENTRICULAR,
     EventQueue,
 )
-from ucardio.viper import bind
 
 # An event of a kind from 0x70 on is an alert: raised if it is even, and ended if it is odd.
 # Each source has a family, as the order between two detectors' events depends on the block sizes.
@@ -151,7 +150,6 @@ class Alerts(Detector):
         self._pause, self._slow, self._fast, self._ventricular = self._episodes[:4]
         self._fibrillation, self._alternans = self._episodes[4:]
         self._going: _Episode | None = None  # lasts until the next beat or gap
-        bind(self, "take")
         self.reset()
 
     def take(self, event: "array[int]") -> None:

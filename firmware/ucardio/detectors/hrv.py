@@ -46,6 +46,7 @@ _PAIRED = const(0x40000)  # and so is the interval before it
 _DOUBTFUL = const(0x80000)  # it ends at an uncertain beat
 
 
+_SPAN_MASK = const(0xFFFFF)  # holds the longest window, in ms
 _NN20_MS = const(20)
 _NN50_MS = const(50)
 _MAX_BEATS_A_SECOND = const(5)
@@ -129,9 +130,9 @@ class Hrv(Detector):
         self._report_ms = 1000 * require("report_s", report_s, 1, 600)
         self._heeded_flags = -1 if require("normal_only", normal_only, 0, 1) else UNCERTAIN
         self._capacity = window_s * _MAX_BEATS_A_SECOND
-        self._times_ms = zeros("i", self._capacity)
+        self._times_ms = zeros("H", self._capacity)  # their low 16 bits
         self._intervals = zeros("H", self._capacity)
-        self._counts_toward = bytearray(self._capacity)
+        self._tops = bytearray(self._capacity)  # four more bits of each time, and the entry's flags
         self._left_ms = 0  # the interval that last left the window
         self._window = _Tally()
         self._total = _Tally()
@@ -141,13 +142,14 @@ class Hrv(Detector):
     def take(self, event: "array[int]") -> None:
         if event[KIND] != BEAT:
             return
-        time_ms = self._last_ms = event[TIME_MS]
+        time_ms = event[TIME_MS]
         interval = event[INTERVAL_MS]
         entry = self._classify(interval, event[FLAGS] & self._heeded_flags)
         change = interval - (self._last_entry & _INTERVAL_MASK) if entry & _PAIRED else 0
         self._last_entry = entry
         self._total.add(entry, change, 1)
         self._slide(time_ms, entry, change)
+        self._last_ms = time_ms
         if self._reported_ms < 0:
             self._reported_ms = time_ms
         elif (time_ms - self._reported_ms) & TIME_MASK >= self._report_ms:
@@ -181,19 +183,23 @@ class Hrv(Detector):
         return entry
 
     def _slide(self, time_ms: int, entry: int, change: int) -> None:
-        while self._held == self._capacity or (
-            self._held and (time_ms - self._times_ms[self._oldest]) & TIME_MASK >= self._window_ms
-        ):
+        last_ms = self._last_ms
+        while self._held:
             oldest = self._oldest
+            top = self._tops[oldest]
+            span_ms = (last_ms - (top >> 4 << 16) - self._times_ms[oldest]) & _SPAN_MASK
+            age_ms = (time_ms - last_ms + span_ms) & TIME_MASK
+            if age_ms < self._window_ms and self._held < self._capacity:
+                break
             interval = self._intervals[oldest]
-            leaving = self._counts_toward[oldest] << _INTERVAL_BITS | interval
+            leaving = (top & 15) << _INTERVAL_BITS | interval
             self._window.add(leaving, interval - self._left_ms, -1)
             self._left_ms = interval
             self._oldest = (oldest + 1) % self._capacity
             self._held -= 1
         slot = (self._oldest + self._held) % self._capacity
-        self._times_ms[slot] = time_ms
+        self._times_ms[slot] = time_ms & 0xFFFF
         self._intervals[slot] = entry & _INTERVAL_MASK
-        self._counts_toward[slot] = entry >> _INTERVAL_BITS
+        self._tops[slot] = time_ms >> 12 & 0xF0 | entry >> _INTERVAL_BITS
         self._held += 1
         self._window.add(entry, change, 1)

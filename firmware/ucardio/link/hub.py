@@ -63,11 +63,13 @@ class Stream:
         self._lap_began_ms = 0
         self._rate_mhz: int = description["rate_mhz"]
         self._channels = len(description["channels"])
-        # Frames that go in one: a round's worth, as far as the format allows.
+        # Frames that go in one: a few rounds' worth, as far as the format allows.
         self._most = min(self._rate_mhz // 4000 + _FEWEST_VALUES, _VALUES_A_FRAME // self._channels)
         self._frame = blank(HEADER_BYTES + 2 * self._most * self._channels)
+        self._end = 0  # of the samples that wait in it
+        self.gathers = False  # whether they wait until it is full, or another frame is due
         self._state = zeros("i", _STATE_WORDS)
-        bind(self, "samples event _advance")
+        bind(self, "samples event _send _advance")
 
     def samples(self, buffer: "array[int]", count: int) -> None:
         """Call this with every block, just before the detectors get it."""
@@ -77,24 +79,29 @@ class Stream:
         state[_REASON] = 0
         for tap in self.taps:
             tap.samples(buffer, count)
-        link = self._link
-        if not (outlets := link.raw_outlets):
+        link, end = self._link, self._end
+        if not link.raw_outlets:
+            self._end = 0
             self._advance(count)
             return
         frame, channels, most = self._frame, self._channels, self._most
         first = 0
         while count:
             part = count if count < most else most
-            end = pack(frame, state, 2, SAMPLES, self.number, link.run)
-            end = pack_samples(frame, end, buffer, first * channels, part * channels)
-            for outlet in outlets:
-                outlet.put(frame, end)
+            if end + 2 * part * channels > len(frame):
+                self._send()
+                end = 0
+            end = end or pack(frame, state, 2, SAMPLES, self.number, link.run)
+            self._end = end = pack_samples(frame, end, buffer, first * channels, part * channels)
             self._advance(part)
             first += part
             count -= part
+        if not self.gathers:
+            self._send()
 
     def gap(self, lost: int, reason: int) -> None:
         """Call this with every gap, just before the detectors are told."""
+        self._send()
         state = self._state
         state[_REASON] = reason
         state[_LOST] = lost
@@ -107,6 +114,7 @@ class Stream:
 
     def event(self, event: "array[int]") -> None:
         """A pipeline's `emit`."""
+        self._send()
         link = self._link
         for watcher in link.watchers:
             watcher.take(self.number, event)
@@ -117,7 +125,7 @@ class Stream:
 
     def begin(self, start_ms: int) -> None:
         state = self._state
-        state[_LAPS] = state[_FRAMES] = 0
+        state[_LAPS] = state[_FRAMES] = self._end = 0
         state[_START_MS] = self._lap_began_ms = start_ms
 
     def description(self) -> bytearray:
@@ -137,6 +145,7 @@ class Stream:
         return (self._lap_began_ms + self.lap_ms()) & TIME_MASK
 
     def announce(self, outlet: Outlet, described: bool, unlogged: int) -> None:
+        self._send()
         state = self._state
         run = self._link.run
         if described:
@@ -145,6 +154,12 @@ class Stream:
         state[_RAW] = outlet.raw
         state[_UNLOGGED] = unlogged
         outlet.put(self._frame, pack(self._frame, state, _STATE_WORDS, STATUS, self.number, run))
+
+    def _send(self) -> None:
+        if end := self._end:
+            self._end = 0
+            for outlet in self._link.raw_outlets:
+                outlet.put(self._frame, end)
 
     def _advance(self, frames: int) -> None:
         state = self._state

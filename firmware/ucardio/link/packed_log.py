@@ -53,8 +53,9 @@ class PackedLog(Watcher):
 
     def add(self, stream: "Stream", strips: "Strips | None" = None) -> None:
         self._streams.append(stream)
-        for packers in self._packers:
-            packers.append(Packer(stream))
+        has_episodes = bool(strips) or b'"alerts"' in bytes(stream.description())
+        self._packers[BEATS].append(Packer(stream))
+        self._packers[EPISODES].append(Packer(stream, has_episodes))
         if strips:
             self._strips[stream.number] = strips
             stream.taps.append(strips)

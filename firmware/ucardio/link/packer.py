@@ -25,6 +25,7 @@ _HEAD_BYTES = const(3)
 _CRC_BYTES = const(2)
 _FIRST_BIT = const(8 * _HEAD_BYTES)
 _BUFFER_BYTES = const(640)
+_PROGRESS_BYTES = const(48)
 _DUE_BITS = const(8 * 300)  # the rest has room for a piece of a strip, at its worst
 _FULL_BITS = const(8 * (_BUFFER_BYTES - 90))  # the rest has room for any event
 _KEY_EVERY_BYTES = const(2048)  # so damage costs no more than this
@@ -109,12 +110,14 @@ def text_block(kind: int, stream: int, text: "bytes | bytearray") -> bytearray:
 class Packer:
     """Gathers records in `block` until `seal`."""
 
-    def __init__(self, stream: "Stream") -> None:
-        self.block = bytearray(_BUFFER_BYTES)
+    def __init__(self, stream: "Stream", takes_events: bool = True) -> None:
+        """One that takes no events needs room only for `progress`, and must then be sealed."""
+        self.block = bytearray(_BUFFER_BYTES if takes_events else _PROGRESS_BYTES)
         self.due = False  # whether it should be sealed soon
         self.events = 0  # in the block
         self._stream = stream
-        self._state = zeros("i", _STATE_WORDS)
+        self._state = zeros("i", _STATE_WORDS if takes_events else _OF_SAMPLES)
+        self._takes_events = takes_events
         self._time_ms = self._beat_ms = self._flags = self._quality = self._crc = 0
         self._chained = 0  # bytes since the key block began, or 0 before it
         self._kind = _KEY
@@ -130,6 +133,8 @@ class Packer:
     def take(self, event: "array[int]") -> bool:
         """False if there is no room."""
         state = self._state
+        if not self._takes_events:
+            return False
         if state[_BITS] > _DUE_BITS:
             self.due = True
             if state[_BITS] > _FULL_BITS:
@@ -162,7 +167,8 @@ class Packer:
             self._begin()
         now_ms = self._stream.now_ms()
         step_ms = elapsed(now_ms, self._time_ms)
-        if (exact or step_ms > _QUIET_MS) and self._state[_BITS] <= _FULL_BITS:
+        room_bits = _FULL_BITS if self._takes_events else 4 * _PROGRESS_BYTES
+        if (exact or step_ms > _QUIET_MS) and self._state[_BITS] <= room_bits:
             self._record(_PROGRESS)
             self._change(_OF_PLACES, step_ms)
             self._time_ms = now_ms
@@ -202,7 +208,7 @@ class Packer:
 
     def _begin(self) -> None:
         stream = self._stream
-        fill(self._state, _OF_BEATS, _STATE_WORDS - _OF_BEATS, 0)
+        fill(self._state, _OF_BEATS, len(self._state) - _OF_BEATS, 0)
         self._kind, self._crc, self._chained = _KEY, 0xFFFF, 1
         self._flags = self._quality = 0
         self._beat_ms = -1

@@ -14,7 +14,7 @@ EPISODES = const(1)  # alerts and strips, which outlast the beats
 
 _ENDINGS = (".ucl", "e.ucl")
 _DIGITS = const(5)
-_SPARE_BYTES = const(32_768)  # of the file system, left for other files; a 16th of a small one
+_SPARE_BYTES = const(32_768)  # of the file system, left for other files; a 32nd of a small one
 _MOST_BYTES = const(1 << 29)
 _FILES = const(32)  # in a full log, so that overwriting one loses little
 _KEPT_SHARE = const(8)  # one part in these is kept for episodes
@@ -95,7 +95,7 @@ class Shelf:
         sizes = [self._size(name) for _, name in logs]
         system = os.statvfs(self._folder)
         block = system[1]
-        spare = min(_SPARE_BYTES, block * system[2] // 16)
+        spare = min(_SPARE_BYTES, block * system[2] // 32)
         room = block * system[4] - spare + sum(size + -size % block for size in sizes)
         self.limit = max(0, min(limit, room))
         self._unit = block if room < 2 * limit else 1

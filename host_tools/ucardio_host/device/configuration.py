@@ -59,6 +59,7 @@ class Configuration:
         if any(self.settings[name] for name in ("led", "buzzer", "button", "display")):
             roots += ["panel.fitting", *["panel.screen"] * self.settings["display"]]
         roots += ["sleeper"] * (self.settings["sleep"] and "cable" in self.board["fittings"])
+        roots += ["sharing"] * (len(self.settings["sensors"]) > 1)
         for part, sensor in self.settings["sensors"].items():
             roots += [f"drivers.{part}", *(f"detectors.{name}" for name in sensor["detectors"])]
             roots += ["link.interval_log"] * ("overlap" in sensor["detectors"])

@@ -25,7 +25,8 @@ def everything_at_once() -> Settings:
         "max30003": {
             "detectors": {"ecg": bare, "hrv": {}, "alternans": {}, "overlap": overlap, "alerts": {}}
         },
-        "adxl355": {"detectors": {"fibrillation": {}}},  # SPI takes a tenth of the time of I2C
+        # SPI takes a tenth of the time of I2C.
+        "adxl355": {"detectors": {"fibrillation": {"p_waves": False}}},
         "microphone": {"detectors": {}, "pio": True},
         "max30102": {},
     }

@@ -22,9 +22,16 @@ class Rig:
 
     def busy_percent(self) -> float:
         """How much of the marker's last pulse the processor was awake for, interrupts included."""
-        lines = (self.folder / MARKS_FILE).read_text().splitlines()
-        (began_s, first), (ended_s, last) = (map(float, line.split()) for line in lines[-2:])
+        (began_s, first, _), (ended_s, last, _) = self._marks()[-2:]
         return 100 * (last - first) / 125e6 / (ended_s - began_s)
+
+    def longest_round_ms(self) -> float:
+        """The longest that it went, in that pulse, without a millisecond's sleep. Good to 0.1."""
+        return 1000 * self._marks()[-1][2]
+
+    def _marks(self) -> list[list[float]]:
+        lines = (self.folder / MARKS_FILE).read_text().splitlines()
+        return [list(map(float, line.split())) for line in lines]
 
 
 @contextmanager

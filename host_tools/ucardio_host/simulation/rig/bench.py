@@ -35,14 +35,14 @@ heap = gc.mem_alloc() - idle
 exec(rest)
 """
 
-# It leaves `run` as it is, and stops it as Ctrl-C would. A round is the time between two waits.
+# It leaves `run` as it is, and stops it as Ctrl-C would. While the marker is high it adds no work.
 # Automatic collection is off, so that if nothing is allocated, nothing can have been collected.
 _REST = """
 import json, machine
 from time import ticks_diff, ticks_us
 marker = machine.Pin({pin}, machine.Pin.OUT)
 interrupt = KeyboardInterrupt()
-figures = dict(heap=heap, allocated=0, longest_us=0)
+figures = dict(heap=heap, allocated=0)
 spent, clock = [0, 0, 0, 0, 0], [0, ticks_us(), 0]
 def enter(stage):
     now, (left, since, cost) = ticks_us(), clock
@@ -65,40 +65,37 @@ for s in monitor.sensors:
     timers += [(s, "read", 2), (s.pipeline, "feed", 3), (s.pipeline, "catch_up", 3)]
     timers += [(s.stream, "samples", 4)]
 timers = [(owner, name, timed(getattr(owner, name), stage)) for owner, name, stage in timers]
-def waiting(wait, now, since):
-    wait((yield))  # the first round opens the log
-    ms = yield
-    allocated, longest, left_ms = gc.mem_alloc(), 0, {duration_ms}
+chores, timer = monitor.chores, machine.Timer()
+def begin():
+    monitor.chores = chores
+    figures["allocated"] = gc.mem_alloc()
     marker(1)
-    while left_ms > 0:
-        wait(ms)
-        woke = now()
-        ms = yield
-        awake = since(now(), woke)
-        left_ms -= ms + (awake + 500) // 1000
-        if awake > longest:
-            longest = awake
+def end():
     marker(0)
-    figures["allocated"], figures["longest_us"] = gc.mem_alloc() - allocated, longest
-    for owner, name, timer in timers:
-        setattr(owner, name, timer)
-    began = clock[1] = now()
-    while since(now(), began) < {stages_ms}000:
-        enter(0)
-        wait(ms)
-        enter(1)
-        ms = yield
+    figures["allocated"] = gc.mem_alloc() - figures["allocated"]
     raise interrupt
-waits = waiting(monitor.wait, ticks_us, ticks_diff)
-next(waits)
-monitor.wait = waits.send
+def stop():
+    raise interrupt
+def run_for(duration_ms, last_chore):
+    ending = chores + [last_chore]
+    timer.init(mode=timer.ONE_SHOT, period=duration_ms,
+        callback=lambda _: setattr(monitor, "chores", ending))
+    try:
+        monitor.run()
+    except KeyboardInterrupt:
+        monitor.chores = chores
 gc.collect()
 gc.disable()
 monitor.warm_up()
 try:
-    monitor.run()
-except KeyboardInterrupt:
+    monitor.chores = chores + [begin]
+    run_for({duration_ms} + monitor.period_ms, end)
     gc.enable()
+    for owner, name, call in timers:
+        setattr(owner, name, call)
+    monitor.wait = timed(monitor.wait, 0)
+    clock[0], clock[1] = 1, ticks_us()
+    run_for({stages_ms}, stop)
 finally:
     monitor.close()
 figures["lost"] = {{sensor.part: sensor.lost for sensor in monitor.sensors}}
@@ -128,13 +125,13 @@ def measure(configuration: Configuration, duration_s: float) -> dict[str, Any]:
         transport.exec_raw_no_follow(script)
         figures = _listen(transport.serial, receiver)
         transport.close()
-        busy_percent = rig.busy_percent()
+        busy_percent, longest_round_ms = rig.busy_percent(), rig.longest_round_ms()
     receiver.close()
     return {
         "duration_s": duration_s,
         "cpu_percent": busy_percent,
         "heap_kb": figures["heap"] / 1024,
-        "longest_round_ms": figures["longest_us"] / 1000,
+        "longest_round_ms": longest_round_ms,
         "stages_percent": {
             stage: 100 * spent_us / sum(figures["spent"])
             for stage, spent_us in zip(_STAGES, figures["spent"], strict=True)

@@ -20,6 +20,8 @@ from ucardio_host.common.paths import DEVICE_SOURCES
 _SYSTEM_HZ = 125e6
 _PERIPHERAL_HZ = 48e6  # as MicroPython sets it; rp2040py takes it to be the system clock
 _IDLE_CHECK_S = 0.002
+_GLANCE_S = 1e-4
+_REST_S = 1e-3  # a sleep this long ends a round
 _PIO_STEPS_A_FRAME = 128
 _PUSH = 0x8000  # the PIO instruction
 
@@ -34,6 +36,30 @@ class _Delay:
     def __call__(self, delay_s: float, call: Callable[[], object]) -> None:
         self._call = call
         self._alarm.schedule(1e9 * delay_s)
+
+
+class _Rounds:
+    """Finds the longest round by glancing at the processor, which costs the firmware nothing."""
+
+    def __init__(self, chip: Any) -> None:
+        self.longest_s = self._began_s = self._awake_s = 0.0
+        self._chip = chip
+        self._after = _Delay(chip)
+        self._watching = False
+
+    def watch(self, watching: bool) -> None:
+        self.longest_s, self._watching = 0.0, watching
+        self._glance()
+
+    def _glance(self) -> None:
+        if not self._chip.core.waiting:
+            now_s = self._chip.clock.nanos / 1e9
+            if now_s - self._awake_s > _REST_S:
+                self._began_s = now_s
+            self._awake_s = now_s
+            self.longest_s = max(self.longest_s, now_s - self._began_s + _GLANCE_S)
+        if self._watching:
+            self._after(_GLANCE_S, self._glance)
 
 
 def _wire_spi(chip: Any, spi: Any, parts: dict[int, Any]) -> None:
@@ -182,10 +208,13 @@ def _wire(chip: Any, folder: Path, marker_pin: int, marks: Path) -> None:
         if "pin" in wiring:
             _wire_adc(chip, wiring["pin"], parts[name])
 
+    rounds = _Rounds(chip)
+
     def on_marker(state: Any, before: Any) -> None:
         if GPIOPinState.HIGH in (state, before):
             with marks.open("a") as file:
-                print(chip.clock.nanos / 1e9, chip.core.cycles, file=file)
+                print(chip.clock.nanos / 1e9, chip.core.cycles, rounds.longest_s, file=file)
+            rounds.watch(state == GPIOPinState.HIGH)
 
     chip.gpio[marker_pin].add_listener(on_marker)
 

@@ -37,7 +37,7 @@ def module_of(kernels: Kernels, function: ast.FunctionDef, target: Target, table
     result = Translation(entry.code, kernels, entry.divide).inline(function, entry.arguments(types))
     entry.give(result, returns, trusted)
     # Nothing can be linked in, so LLVM may call no memset, and keep no table beside the code.
-    attributes = 'nounwind optsize minsize "no-builtins" "no-jump-tables"="true"'
+    attributes = 'nounwind optsize "no-builtins" "no-jump-tables"="true"'
     return str(module).replace(")\n{", f") {attributes}\n{{", 1)
 
 
