@@ -52,7 +52,7 @@ class Pipeline:
         self._spent: Callable[[], bool] | None = None
         self._work: Callable[[], object] | None = None  # that the lead has put off
         self._behind = self._closing = False
-        bind(self, "feed catch_up _pass_on")
+        bind(self, "feed catch_up")
 
     def hurry(self, spent: "Callable[[], bool]") -> None:
         """From now on, put work off whenever this says that time is up."""
@@ -85,7 +85,7 @@ class Pipeline:
             self.catch_up(True)
 
     def catch_up(self, hurried: bool = False) -> None:
-        """Do the rest of the last `feed`, a peak or an event at a time; if `hurried` until time is up."""
+        """Do the rest of the last `feed`, piece by piece; if `hurried`, only until time is up."""
         events, spent = self._lead_events, hurried and self._spent
         self._behind = False
         while events.waiting or self._work:

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 _STARTED = const(-1)
 _LONGEST_PERIOD_MS = const(200)
-_LATE_MS = const(25)
+_LATE_MS = const(21)
 _LONGEST_STEP_MS = const(30_000)
 _RETRY_MS = const(500)
 _SILENCE_MS = const(500)  # with no sample for this long, a part has lost its power or settings
@@ -40,7 +40,7 @@ class Sensor:
         self.driver = driver
         self.pacer = Pacer(driver.rate_hz, len(driver.channels))
         fifo_ms = 1000 * driver.capacity // driver.rate_hz
-        spare_ms = max(fifo_ms // 5, min(fifo_ms // 3, _LATE_MS))  # for when the loop is late
+        spare_ms = max(fifo_ms // 6, min(fifo_ms // 3, _LATE_MS))  # for when the loop is late
         self.period_ms = min(fifo_ms - spare_ms, _LONGEST_PERIOD_MS)
         self.trouble = 0  # the reason for the gap that it is in
         self.lost = 0  # frames, since `begin`

@@ -57,7 +57,7 @@ import json, ucardio
 from ucardio.clock import *
 ucardio.lean = True
 from ucardio import events
-before = "UNCERTAIN" in dir(events)
+before = "UNCERTAIN" in events.__dict__
 print(json.dumps([TIME_MASK, before, events.UNCERTAIN, events.UNKNOWN, hasattr(events, "NONE")]))
 """
     assert json.loads(unix.execute(code, tmp_path)) == [0x1FFFFFFF, False, 24, -1, False]

@@ -104,7 +104,7 @@ class Max30003(Driver):
         read(_FIFO_BURST, words)
         count = _unpack(words, samples)
         read(_STATUS, status)
-        if status == b"\xff\xff\xff":  # nothing drives the line
+        if status[0] == 0xFF == status[1] & status[2]:  # nothing drives the line
             return -BUS_ERROR
         if count == -OVERFLOW:
             self._registers.put(_FIFO_RST, 0)

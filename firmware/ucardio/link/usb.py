@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 _PACKET = const(64)
 _PATIENCE_MS = const(2)  # a host that is reading takes a packet within this
 _PAUSE_MS = const(2000)  # after a write that came back short, and so has blocked
-_HOLD_MS = const(200)  # for a packet to fill
+_HOLD_MS = const(400)  # for a packet to fill
 _LISTEN_MS = const(200)
 _NEW_RUN = const(0x12)  # Ctrl-R, which a REPL ignores
 _DATE = const(0x14)  # Ctrl-T, then the date's bytes with their top bits set: it ignores those too

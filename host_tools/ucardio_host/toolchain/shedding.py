@@ -10,6 +10,8 @@ from ucardio_host.toolchain.editing import edited
 from ucardio_host.toolchain.slimming import reads
 
 _GIVEN = ("__name__", "__file__")  # to every module
+# Constructors, and the public methods that only building a monitor calls
+_SET_UP = {"__init__", "add_stream", "hurry", "resize", "show_fault_unattended"}
 
 
 def with_shed(source: str, own: Collection[str]) -> str:
@@ -51,13 +53,13 @@ def _lasting(
     waiting += [
         function
         for function in functions
-        if function.name != "__init__"
+        if function.name not in _SET_UP
         and (function.name not in own or function.name in passed_on or _is_generator(function))
     ]
     lasting: set[ast.AST] = set()
     while waiting:
         lasting.add(found := waiting.pop())
-        used = {_name(node) for node in ast.walk(found)} - {"__init__"}
+        used = {_name(node) for node in ast.walk(found)} - _SET_UP
         waiting += [f for f in functions if f.name in used and f not in lasting]
     return lasting
 

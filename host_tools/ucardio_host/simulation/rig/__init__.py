@@ -27,7 +27,7 @@ class Rig:
 
     def longest_round_ms(self) -> float:
         """The longest that it went, in that pulse, without a millisecond's sleep. Good to 0.1."""
-        return 1000 * self._marks()[-1][2]
+        return round(1000 * self._marks()[-1][2], 1)
 
     def _marks(self) -> list[list[float]]:
         lines = (self.folder / MARKS_FILE).read_text().splitlines()
