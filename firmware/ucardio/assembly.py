@@ -106,9 +106,12 @@ def _assemble(
             buses["display"] = buses.get(name) or _bus(name, board, "display", {})
         del board["parts"], board["buses"]
         shed(shared, "ucardio.drivers.")
-        monitor = Monitor(_sensors(chosen, drivers, logs, link, shared), link)
+        strips: Table | None = {} if settings["log"] and not settings["log"]["raw"] else None
+        monitor = Monitor(_sensors(chosen, drivers, logs, link, shared, strips), link)
+        for name in "link. monitor pacer pipeline sensor sharing".split():  # noqa: SIM905
+            shed(shared, "ucardio." + name)
         gc.collect()
-        _fit_out(monitor, board.get("fittings", {}), settings, buses.get("display"))
+        _fit_out(monitor, board.get("fittings", {}), settings, buses.get("display"), strips)
     except BaseException:
         for driver in drivers.values():
             driver.close()
@@ -125,15 +128,17 @@ def _assemble(
     return monitor
 
 
-def _fit_out(monitor: Monitor, fittings: "Table", settings: "Table", i2c: "Any") -> None:
+def _fit_out(
+    monitor: Monitor, fittings: "Table", settings: "Table", i2c: "Any", strips: "Any"
+) -> None:
     """Add what a wearer needs: the packed log, the panel, and sleep."""
-    chosen, link = settings["sensors"], monitor.link
+    link = monitor.link
     sensors = sorted(monitor.sensors, key=lambda sensor: sensor.stream.number)
     log = None
     if settings["log"] and not settings["log"].pop("raw"):
         link.watchers.append(log := _packed_log(settings, sensors))
         for sensor in sensors:
-            log.add(sensor.stream, _strips(sensor, chosen[sensor.part]))
+            log.add(sensor.stream, strips[sensor.part])
     if any(settings[name] for name in ("led", "buzzer", "button", "display")):
         from ucardio.panel.fitting import fit_panel
 
@@ -158,12 +163,12 @@ def _packed_log(settings: "Table", sensors: "list[Sensor]") -> "Any":
     return PackedLog(**settings["log"])
 
 
-def _strips(sensor: Sensor, chosen: "Table") -> "Any":
+def _strips(stream: "Any", driver: Driver, chosen: "Table") -> "Any":
     if chosen["signal"] != "ecg" or "alerts" not in chosen["chain"]:
         return None
     from ucardio.link.strips import Strips
 
-    return Strips(sensor.stream, sensor.driver.rate_hz, sensor.driver.per_count)
+    return Strips(stream, driver.rate_hz, driver.per_count)
 
 
 def shed(shared: "list[str]", prefix: str = "ucardio.") -> None:
@@ -326,8 +331,10 @@ def _bus(name: str, board: "Table", part: str, chosen: "Table") -> "Any":
 
 
 def _sensors(
-    chosen: "Table", drivers: "dict[str, Driver]", logs: "Table", link: Link, shared: "list[str]"
-) -> "list[Sensor]":
+    chosen: "Table", drivers: "dict[str, Driver]", logs: "Table", link: Link, shared: "list[str]",
+    strips: "Table | None",
+) -> "list[Sensor]":  # fmt: skip
+    """Fills `strips` too, while the heap still has a piece that is large enough."""
     streams: Table = {}
     detectors: Table = {}
     for part in sorted(chosen):
@@ -338,6 +345,8 @@ def _sensors(
             chosen[part]["signal"], part, rate_mhz, driver.channels, driver.unit,
             driver.per_count, driver.delay_us, chain,
         )  # fmt: skip
+        if strips is not None:
+            strips[part] = _strips(streams[part], driver, chosen[part])
         stores = {"overlap": {"store": logs[part].store}} if logs[part] else {}
         detectors[part] = []
         for name, settings in chain:

@@ -75,8 +75,9 @@ class Monitor:
             self._flush()
             self._begin()
         self._polled_ms = now_ms
-        for chore in self.chores:
-            chore()
+        if chores := self.chores:
+            for chore in chores:
+                chore()
 
     def run(self) -> None:
         """Until Ctrl-C. The heap is locked unless Bluetooth is on, as its stack allocates."""

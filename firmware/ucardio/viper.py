@@ -14,7 +14,7 @@ ptr32 = array
 
 def zeros(typecode: str, length: int) -> "array[int]":
     """A zeroed array of `length` items, with no room to spare."""
-    return array(typecode, bytes(length * (4 if typecode in "iI" else 2)))
+    return array(typecode, memoryview(bytes(length)))  # a view gives an item for each byte
 
 
 def bind(instance: object, methods: str) -> None:

@@ -79,9 +79,9 @@ class _Tally:
             self._doubts += weight
         if entry & _PAIRED:
             self._changes.add(change, weight)
-            if abs(change) > _NN20_MS:
+            if (size_ms := abs(change)) > _NN20_MS:
                 self._nn20 += weight
-                if abs(change) > _NN50_MS:
+                if size_ms > _NN50_MS:
                     self._nn50 += weight
 
     def report(self, events: EventQueue, kind: int, time_ms: int) -> None:

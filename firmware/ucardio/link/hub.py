@@ -69,7 +69,7 @@ class Stream:
         self._end = 0  # of the samples that wait in it
         self.gathers = False  # whether they wait until it is full, or another frame is due
         self._state = zeros("i", _STATE_WORDS)
-        bind(self, "samples event _send _advance")
+        bind(self, "samples event _send")
 
     def samples(self, buffer: "array[int]", count: int) -> None:
         """Call this with every block, just before the detectors get it."""
@@ -93,7 +93,9 @@ class Stream:
                 end = 0
             end = end or pack(frame, state, 2, SAMPLES, self.number, link.run)
             self._end = end = pack_samples(frame, end, buffer, first * channels, part * channels)
-            self._advance(part)
+            state[_FRAMES] = frames = state[_FRAMES] + part
+            if frames >= self._rate_mhz:
+                self._advance(0)
             first += part
             count -= part
         if not self.gathers:

@@ -92,10 +92,10 @@ class PackedLog(Watcher):
 
     def poll(self, elapsed_ms: int) -> None:
         self._left_ms = left_ms = self._left_ms - elapsed_ms
-        if left_ms <= _STEPS * elapsed_ms and not self._steps:
-            self._gather(False)
-        elif self._steps:
+        if self._steps:
             self._step()
+        elif left_ms <= _STEPS * elapsed_ms:
+            self._gather(False)
         elif self._busy:
             self._busy = False
             for stream in self._strips:

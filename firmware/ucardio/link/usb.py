@@ -16,7 +16,7 @@ _PACKET = const(64)
 _PATIENCE_MS = const(2)  # a host that is reading takes a packet within this
 _PAUSE_MS = const(2000)  # after a write that came back short, and so has blocked
 _HOLD_MS = const(400)  # for a packet to fill
-_LISTEN_MS = const(200)
+_LISTEN_MS = const(400)
 _NEW_RUN = const(0x12)  # Ctrl-R, which a REPL ignores
 _DATE = const(0x14)  # Ctrl-T, then the date's bytes with their top bits set: it ignores those too
 _DATE_BYTES = const(6)
@@ -56,8 +56,8 @@ class Usb(Outlet):
             self._held_ms += elapsed_ms
             if self._waiting >= 2 * _PACKET or self._held_ms >= _HOLD_MS:
                 self._send()
-        self._unheard_ms += elapsed_ms
-        if self._unheard_ms < _LISTEN_MS:
+        self._unheard_ms = unheard_ms = self._unheard_ms + elapsed_ms
+        if unheard_ms < _LISTEN_MS:
             return False
         self._unheard_ms = 0
         for _ in range(1 + _DATE_BYTES):

@@ -48,7 +48,7 @@ class Signals(Watcher):
         self._alerts = 0  # a bit for each that is raised, and not silenced
         self._pattern = self._blink = self._time_ms = self._unreviewed_ms = 0
         self._readable_ms = self._alert_ms = self._buzz_ms = self._deaf_ms = 0  # each counts down
-        self._idle = False  # whether there is nothing to do before the next event or review
+        self._idle = False  # whether there is nothing to do before the next event or pattern
         bind(self, "take poll _review")
 
     def take(self, stream: int, event: "array[int]") -> None:
@@ -74,7 +74,7 @@ class Signals(Watcher):
         self._unreviewed_ms = unreviewed_ms = self._unreviewed_ms + elapsed_ms
         if unreviewed_ms >= _REVIEW_MS:
             self._review(unreviewed_ms)
-        elif self._idle:
+        if self._idle:
             return
         if self._pattern:  # a slow round still shows every slot
             self._time_ms = (self._time_ms + min(elapsed_ms, SLOT_MS)) % (SLOTS * SLOT_MS)
@@ -108,6 +108,8 @@ class Signals(Watcher):
             self._pattern = FAULT_PATTERN
         else:
             self._pattern = 0 if self._readable_ms else UNREADABLE_PATTERN
+        if self._pattern:
+            self._idle = False
 
     def _hear_button(self, elapsed_ms: int) -> None:
         """A press marks a symptom, and silences any alert. Held down, it counts once."""

@@ -18,7 +18,7 @@ def with_all_detectors(signal: str) -> Settings:
 
 def everything_at_once() -> Settings:
     """One sensor of each signal, with every detector running once, the log, and events sent."""
-    # A stock Pico has no room left for the usual store, or for the ECG's optional stages.
+    # A stock Pico has no room left for the usual store, the ECG's optional stages or the LED.
     overlap = {"keep_intervals": 2000}
     bare = dict.fromkeys(("warm_start", "pauses", "ventricular", "waves"), False)
     sensors = {
@@ -30,7 +30,7 @@ def everything_at_once() -> Settings:
         "microphone": {"detectors": {}, "pio": True},
         "max30102": {},
     }
-    return {"sensors": sensors, "usb": {"raw": False}}
+    return {"sensors": sensors, "usb": {"raw": False}, "led": False}
 
 
 def healthy_patients(configuration: Configuration, duration_s: float) -> dict[str, Patient]:

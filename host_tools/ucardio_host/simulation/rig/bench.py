@@ -22,17 +22,15 @@ _END = re.compile(rb"ucardio bench: (\{.*\})\r\n|(Traceback .*)\x04", re.DOTALL)
 _STAGES = ("loop", "drivers", "detectors", "link")  # 1 to 4 in the script, where 0 is asleep
 _STAGES_MS = 5000  # at most; the stages are timed after the rest, as timing them takes time
 
-# The rest is compiled only once the heap is measured, since its names would count.
-_SCRIPT = """
+# The rest is sent only once the heap is measured, since it would take some.
+_LOAD = """
 import gc
-rest = {rest!r}
 gc.collect()
 idle = gc.mem_alloc()
 from ucardio.start import load
 monitor = load()
 gc.collect()
 heap = gc.mem_alloc() - idle
-exec(rest)
 """
 
 # It leaves `run` as it is, and stops it as Ctrl-C would. While the marker is high it adds no work.
@@ -114,14 +112,14 @@ def measure(configuration: Configuration, duration_s: float) -> dict[str, Any]:
     receiver = Receiver(open_take)
     duration_ms = round(1000 * duration_s)
     stages_ms = min(duration_ms // 2, _STAGES_MS)
-    script = _SCRIPT.format(
-        rest=_REST.format(pin=MARKER_PIN, duration_ms=duration_ms, stages_ms=stages_ms)
-    )
+    script = _REST.format(pin=MARKER_PIN, duration_ms=duration_ms, stages_ms=stages_ms)
     with running_rig(scenario) as rig, talking_to(rig.port):
         transport = connect(rig.port)
         device = Device(transport)
         installer.carry_out(device, installer.plan(device, "pico", rig.folder / SETTINGS_FILE))
         transport.enter_raw_repl()  # a fresh heap, without running main.py
+        if trace := transport.exec_raw(_LOAD, timeout=_SILENCE_LIMIT_S)[1]:
+            raise FirmwareError(trace.decode(errors="replace").strip())
         transport.exec_raw_no_follow(script)
         figures = _listen(transport.serial, receiver)
         transport.close()
