@@ -20,10 +20,12 @@ def build(
     from ucardio_host.device import installer
     from ucardio_host.device.boards import load_board
     from ucardio_host.device.fitting import require_room
+    from ucardio_host.toolchain.compiler import is_for_freezing
 
     out = out or Path("build", load_board(board)["name"])
     folder = installer.Folder(out)
     steps = installer.plan(folder, board, settings)
-    require_room(steps.configuration)
+    if not is_for_freezing():  # frozen code takes neither heap nor disk
+        require_room(steps.configuration)
     installer.carry_out(folder, steps)
     print_lines([*installer.summary(steps), ("Folder", out)])

@@ -3,6 +3,7 @@
 import functools
 import hashlib
 import importlib.metadata
+import os
 import re
 import shutil
 import subprocess
@@ -37,6 +38,11 @@ def architecture_of(mpy: int) -> str:
     if (mpy & 255, mpy >> 8 & 3) != MPY_VERSION or number >= len(_ARCHITECTURES):
         return PORTABLE
     return _ARCHITECTURES[number]
+
+
+def is_for_freezing() -> bool:
+    """See docs/guide/freezing.md."""
+    return os.environ.get("UCARDIO_FREEZE") == "1"
 
 
 def portable(source: str) -> str:
@@ -95,8 +101,10 @@ def compile_module(
         target.write_text(portable(source.read_text("utf-8")), "utf-8")
         return target
     target = target.with_suffix(".mpy")
-    # On a board, line numbers and file names take heap.
-    options = ["-s", name] if architecture in ("x86", "x64") else ["-s", target.stem, "-O3"]
+    # On a board, line numbers and file names take heap. An image finds a module by its file's name.
+    on_pc = architecture in ("x86", "x64")
+    whole_name = on_pc or is_for_freezing()
+    options = ["-s", name if whole_name else target.stem, *["-O3"] * (not on_pc)]
     text = rewritten(source.read_text("utf-8"), name, known, renames)
     command = [mpy_cross.mpy_cross, f"-march={architecture}", *options, "-o", target, "-"]
     done = subprocess.run(command, input=text, capture_output=True, encoding="utf-8", check=False)
