@@ -14,6 +14,7 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from ucardio.monitor import Monitor
 
+_TIGHT_HEAP_BYTES = const(210 * 1024)
 _LONGEST_DELAY_S = const(64)
 _RECOVERED_S = const(600)  # after a run this long, the delay starts from one second again
 
@@ -41,6 +42,8 @@ def load(diary: "Diary | None" = None) -> "Monitor":
     """The monitor. It has its own copy of the modules that were not imported before."""
     shared = list(sys.modules)
     ucardio.lean = True
+    if tight := gc.mem_free() < _TIGHT_HEAP_BYTES:
+        gc.threshold(2048)  # slower, but what stays is then not spread among the garbage
     from ucardio.assembly import from_files, shed
 
     try:
@@ -48,6 +51,8 @@ def load(diary: "Diary | None" = None) -> "Monitor":
     finally:
         shed(shared)
         ucardio.lean = False
+        if tight:
+            gc.threshold(-1)
         kept = list(sys.modules.items())
         sys.modules.clear()  # a table never shrinks by itself
         sys.modules.update(kept)

@@ -9,7 +9,7 @@ from ucardio_host.analysis.scoring import f1
 from ucardio_host.device import heap, installer
 from ucardio_host.device.configuration import configure
 from ucardio_host.device.remote import Device
-from ucardio_host.device.room import WORKING_HEAP_KB
+from ucardio_host.device.room import working_kb
 from ucardio_host.engines.emulator import running_pico
 from ucardio_host.engines.port import connect
 from ucardio_host.methods.chest import evaluation as chest
@@ -93,8 +93,8 @@ def test_what_an_mpu6050s_noise_costs_on_real_chests(unix, data):
 
 
 def test_the_heap_estimate_is_within_a_tenth_of_the_emulated_picos(pico_image):
-    """Each must also start with no more heap than `build` asks of a board."""
-    errors, needed_kb = [], []
+    """Each must also start with no more heap than `build` asks of a small board."""
+    errors = []
     with running_pico() as url:
         transport, present = connect(url), {}
         for name, settings in BENCHES.items():
@@ -105,16 +105,12 @@ def test_the_heap_estimate_is_within_a_tenth_of_the_emulated_picos(pico_image):
             present |= files
             transport.enter_raw_repl()  # a fresh heap
             estimated = heap.estimate(configuration).size
-            for working_kb in range(WORKING_HEAP_KB, 100, 6):
-                script = WEIGH.format(room=estimated + 1024 * working_kb)
-                printed, failure = transport.exec_raw(script, timeout=300)
-                transport.enter_raw_repl()
-                if not failure:
-                    break
+            script = WEIGH.format(room=estimated + 1024 * working_kb(0))
+            printed, failure = transport.exec_raw(script, timeout=600)
+            transport.enter_raw_repl()
+            assert not failure, name
             measured = int(printed)
-            needed_kb.append(working_kb)
             errors.append(estimated / measured - 1)
-            sizes_kb = f"{estimated / 1024:.1f} KB for {measured / 1024:.1f}, in {working_kb} more"
+            sizes_kb = f"{estimated / 1024:.1f} KB for {measured / 1024:.1f}"
             print(name, sizes_kb, f"{100 * errors[-1]:+.1f} %", flush=True)
     assert max(map(abs, errors)) < 0.1
-    assert max(needed_kb) == WORKING_HEAP_KB

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from typing import Any
 
 SUFFIX = ".ucl"
-_RESERVE_BYTES = const(32_768)  # of the file system, left for other files; a 16th of a small one
+_RESERVE_BYTES = const(32_768)  # of the file system, left for other files; a 32nd of a small one
 
 
 class FlashLog(Outlet):
@@ -74,7 +74,7 @@ class FlashLog(Outlet):
         used = sum(os.stat(f"{folder}/{name}")[6] for name in logs)
         number = 1 + max([0] + [int(name[:-4]) for name in logs])
         system = os.statvfs(folder)
-        reserve = min(_RESERVE_BYTES, system[1] * system[2] // 16)
+        reserve = min(_RESERVE_BYTES, system[1] * system[2] // 32)
         room = min(limit - used, system[1] * system[4] - reserve)
         if room > self._mask:
             self._file = open(f"{folder}/{number:05}{SUFFIX}", "wb")

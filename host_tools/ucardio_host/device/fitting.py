@@ -13,7 +13,7 @@ from ucardio_host.device.configuration import (
     given_settings,
     rules,
 )
-from ucardio_host.device.room import WORKING_HEAP_KB, Room, room_for
+from ucardio_host.device.room import Room, room_for
 from ucardio_host.engines.settings import defaults
 
 # What a small board keeps, the most worth first
@@ -78,8 +78,8 @@ def require_room(configuration: Configuration) -> Room:
         return room
     board = configuration.board
     if room.heap_short_kb:
-        need = f"about {room.heap_kb + WORKING_HEAP_KB:.0f} KB of heap"
         has_kb = board["heap_kb"]
+        need = f"about {has_kb + room.heap_short_kb:.0f} KB of heap to start"
     else:
         has_kb = board["flash_kb"]
         need = f"{has_kb + room.disk_short_kb:.0f} KB of disk"

@@ -79,6 +79,7 @@ class Rehearsal:
         self._stand_ins = {
             "sys": _Module(modules=self.modules, platform=platform, version=""),
             "os": _Module(stat=_missing, statvfs=lambda path: (4096, 4096, *[256] * 8)),
+            "gc": _Module(mem_free=int),
             "time": _Module(ticks_ms=int, ticks_us=int),
             "machine": _Module(I2S=_I2s(self.buffers)),
             "bluetooth": _Module(BLE=_Bluetooth),

@@ -11,8 +11,7 @@ from ucardio_host.device.boards import Board
 from ucardio_host.device.configuration import Configuration, rules
 from ucardio_host.device.contents import MANIFEST, sha256, tree
 
-WORKING_HEAP_KB = 14  # for the code that builds the monitor, open files, and holes
-
+_TIGHT_HEAP_KB = 210  # under which the firmware collects its garbage often while it loads
 _SMALLEST_LOG_KB = 8
 _FAT_TABLES_KB = 17  # with the root folder
 _FAT_OWN_FILES_KB = 5  # that a new board has
@@ -35,7 +34,7 @@ class Room:
     @property
     def heap_short_kb(self) -> float:
         has_kb = self.configuration.board["heap_kb"]
-        return max(0, self.heap_kb + WORKING_HEAP_KB - has_kb) if has_kb else 0
+        return max(0, self.heap_kb + working_kb(has_kb) - has_kb) if has_kb else 0
 
     @property
     def disk_short_kb(self) -> float:
@@ -77,9 +76,14 @@ def room_for(configuration: Configuration) -> Room:
     return Room(configuration, heap.estimate(configuration).size / 1024, disk_kb)
 
 
+def working_kb(heap_kb: int) -> int:
+    """What starting takes beyond what stays: the code that builds the monitor, and holes."""
+    return 28 if heap_kb < _TIGHT_HEAP_KB else 50
+
+
 def spare_kb(board: Board) -> float:
     """What a log leaves for other files."""
-    return float(min(32, board["flash_kb"] / 16))
+    return float(min(32, board["flash_kb"] / 32))
 
 
 def disk_kb_of(board: Board, sizes: Mapping[str, int], empty_folders: Collection[str]) -> float:
