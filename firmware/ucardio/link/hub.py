@@ -64,7 +64,8 @@ class Stream:
         self._rate_mhz: int = description["rate_mhz"]
         self._channels = len(description["channels"])
         # Frames that go in one: a few rounds' worth, as far as the format allows.
-        self._most = min(self._rate_mhz // 4000 + _FEWEST_VALUES, _VALUES_A_FRAME // self._channels)
+        frames = self._rate_mhz // 4000 if link.raw_outlets else 0
+        self._most = min(frames + _FEWEST_VALUES, _VALUES_A_FRAME // self._channels)
         self._frame = blank(HEADER_BYTES + 2 * self._most * self._channels)
         self._end = 0  # of the samples that wait in it
         self.gathers = False  # whether they wait until it is full, or another frame is due

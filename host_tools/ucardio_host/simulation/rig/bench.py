@@ -17,7 +17,7 @@ from ucardio_host.simulation.scenario import Scenario
 from ucardio_ref.events import BEAT
 
 _SILENCE_LIMIT_S = 300
-_END = re.compile(rb"ucardio bench: (\{.*\})\r\n|(Traceback .*)\x04", re.DOTALL)
+_END = re.compile(rb"ucardio bench: (\{.*\})\r\n|((?:Traceback |MemoryError).*)\x04", re.DOTALL)
 
 _STAGES = ("loop", "drivers", "detectors", "link")  # 1 to 4 in the script, where 0 is asleep
 _STAGES_MS = 5000  # at most; the stages are timed after the rest, as timing them takes time
@@ -42,11 +42,13 @@ marker = machine.Pin({pin}, machine.Pin.OUT)
 interrupt = KeyboardInterrupt()
 figures = dict(heap=heap, allocated=0)
 spent, clock = [0, 0, 0, 0, 0], [0, ticks_us(), 0]
+
 def enter(stage):
     now, (left, since, cost) = ticks_us(), clock
     spent[left] += ticks_diff(now, since) - cost
     clock[0], clock[1] = stage, now
     return left
+
 def timed(call, stage):
     def timer(a=0, b=None, c=None):
         left = enter(stage)
@@ -54,18 +56,29 @@ def timed(call, stage):
         enter(left)
         return result
     return timer
+
 empty, began = timed(bool, 0), ticks_us()
 for _ in range(50):
     empty()
 clock[2] = ticks_diff(ticks_us(), began) // 100
-timers = [(monitor.link, "poll", 4)]
-for s in monitor.sensors:
-    timers += [(s, "read", 2), (s.pipeline, "feed", 3), (s.pipeline, "catch_up", 3)]
-    timers += [(s.stream, "samples", 4)]
-timers = [(owner, name, timed(getattr(owner, name), stage)) for owner, name, stage in timers]
+
+def time_stages():
+    timers = [(monitor.link, "poll", 4), (monitor, "wait", 0)]
+    for s in monitor.sensors:
+        timers += [(s, "read", 2), (s.pipeline, "feed", 3), (s.pipeline, "catch_up", 3)]
+        timers += [(s.stream, "samples", 4)]
+    for owner, name, stage in timers:
+        setattr(owner, name, timed(getattr(owner, name), stage))
+def begin_stages():
+    monitor.chores = chores
+    clock[0], clock[1] = 1, ticks_us()
+    for stage in range(5):
+        spent[stage] = 0
+
 chores, timer = monitor.chores, machine.Timer()
 def begin():
     monitor.chores = chores
+    gc.disable()
     figures["allocated"] = gc.mem_alloc()
     marker(1)
 def end():
@@ -74,6 +87,7 @@ def end():
     raise interrupt
 def stop():
     raise interrupt
+
 def run_for(duration_ms, last_chore):
     ending = chores + [last_chore]
     timer.init(mode=timer.ONE_SHOT, period=duration_ms,
@@ -82,17 +96,14 @@ def run_for(duration_ms, last_chore):
         monitor.run()
     except KeyboardInterrupt:
         monitor.chores = chores
-gc.collect()
-gc.disable()
+
 monitor.warm_up()
 try:
     monitor.chores = chores + [begin]
     run_for({duration_ms} + monitor.period_ms, end)
     gc.enable()
-    for owner, name, call in timers:
-        setattr(owner, name, call)
-    monitor.wait = timed(monitor.wait, 0)
-    clock[0], clock[1] = 1, ticks_us()
+    time_stages()
+    monitor.chores = chores + [begin_stages]
     run_for({stages_ms}, stop)
 finally:
     monitor.close()
@@ -118,9 +129,11 @@ def measure(configuration: Configuration, duration_s: float) -> dict[str, Any]:
         device = Device(transport)
         installer.carry_out(device, installer.plan(device, "pico", rig.folder / SETTINGS_FILE))
         transport.enter_raw_repl()  # a fresh heap, without running main.py
-        if trace := transport.exec_raw(_LOAD, timeout=_SILENCE_LIMIT_S)[1]:
-            raise FirmwareError(trace.decode(errors="replace").strip())
-        transport.exec_raw_no_follow(script)
+        *parts, last = script.split("\n\n")  # a full heap can compile only a little at a time
+        for part in (_LOAD, *parts):
+            if trace := transport.exec_raw(part, timeout=_SILENCE_LIMIT_S)[1]:
+                raise FirmwareError(trace.decode(errors="replace").strip())
+        transport.exec_raw_no_follow(last)
         figures = _listen(transport.serial, receiver)
         transport.close()
         busy_percent, longest_round_ms = rig.busy_percent(), rig.longest_round_ms()
