@@ -5,6 +5,7 @@ import machine
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable
+    from typing import Any
 
     from ucardio.link.hub import Link
 
@@ -13,7 +14,7 @@ class Sleeper:
     """Light sleep stops USB's clock, so a host could not find a board that slept on its cable."""
 
     def __init__(
-        self, cable: "Callable[[], object]", link: "Link", wait: "Callable[[int], object]"
+        self, cable: "Callable[[], Any]", link: "Link", wait: "Callable[[int], object]"
     ) -> None:
         """`cable` is the pin that senses USB's power, and `wait` is how to wait awake."""
         self._cable = cable
