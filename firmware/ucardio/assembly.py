@@ -7,6 +7,7 @@ import sys
 
 import machine
 import micropython
+from micropython import const
 
 from ucardio.drivers.base import Driver
 from ucardio.link.hub import Link
@@ -22,6 +23,8 @@ if TYPE_CHECKING:
     from ucardio.link.frames import Outlet
     from ucardio.settings import Table
 
+_COLLECT_BYTES = const(3000)
+
 
 def from_files(shared: "list[str]", diary: "Diary | None" = None) -> Monitor:
     """Raises ValueError, with the remedy, if the files in the current folder will not do."""
@@ -29,11 +32,17 @@ def from_files(shared: "list[str]", diary: "Diary | None" = None) -> Monitor:
         micropython.alloc_emergency_exception_buf(128)  # for a traceback under the heap lock
     _warn_of_hidden_modules()
     board = _read("board.json")
+    # Collected this often, what stays is packed low, and leaves room in one piece for files.
+    threshold = getattr(gc, "threshold", int)
+    usual_bytes = threshold()
+    threshold(_COLLECT_BYTES)
     try:
         return _explained(board, shared, diary)
     except ValueError:
         _show_refusal(board)
         raise
+    finally:
+        threshold(usual_bytes)
 
 
 def _explained(board: "Table", shared: "list[str]", diary: "Diary | None") -> Monitor:
