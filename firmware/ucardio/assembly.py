@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from ucardio.link.frames import Outlet
     from ucardio.settings import Table
 
+_FEW_SENSORS = const(2)
 _COLLECT_BYTES = const(3000)
 
 
@@ -32,10 +33,8 @@ def from_files(shared: "list[str]", diary: "Diary | None" = None) -> Monitor:
         micropython.alloc_emergency_exception_buf(128)  # for a traceback under the heap lock
     _warn_of_hidden_modules()
     board = _read("board.json")
-    # Collected this often, what stays is packed low, and leaves room in one piece for files.
     threshold = getattr(gc, "threshold", int)
     usual_bytes = threshold()
-    threshold(_COLLECT_BYTES)
     try:
         return _explained(board, shared, diary)
     except ValueError:
@@ -95,6 +94,9 @@ def _assemble(
 ) -> Monitor:
     chosen = settings["sensors"]
     parts = sorted(chosen)
+    if len(parts) > _FEW_SENSORS:
+        # Collected this often, what stays is packed low, and leaves room in one piece for files.
+        getattr(gc, "threshold", int)(_COLLECT_BYTES)
     # These come first, while the heap is in one piece.
     logs = {part: _interval_log(part, chosen[part]) for part in parts}
     for part in parts:
