@@ -42,6 +42,8 @@ class Sensor:
         fifo_ms = 1000 * driver.capacity // driver.rate_hz
         spare_ms = max(fifo_ms // 6, min(fifo_ms // 3, _LATE_MS))  # for when the loop is late
         self.period_ms = min(fifo_ms - spare_ms, _LONGEST_PERIOD_MS)
+        # One that sits a round out keeps more, as that round may stall.
+        self._patience_ms = min(2 * fifo_ms // 3, _LONGEST_PERIOD_MS)
         self.trouble = 0  # the reason for the gap that it is in
         self.lost = 0  # frames, since `begin`
         self.stream = stream
@@ -72,7 +74,8 @@ class Sensor:
         now_ms = ticks_ms()
         elapsed_ms = ticks_diff(now_ms, self._polled_ms)
         started = self._step == _STARTED
-        if started and elapsed_ms < self.period_ms - next_ms:
+        # After `begin` it is not aligned, and its FIFO is older than `elapsed_ms`.
+        if started and elapsed_ms < self._patience_ms - next_ms and self._aligned:
             return
         self._polled_ms = now_ms
         self.pacer.advance(elapsed_ms if elapsed_ms < _LONGEST_STEP_MS else _LONGEST_STEP_MS)
