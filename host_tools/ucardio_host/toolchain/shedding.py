@@ -18,10 +18,8 @@ def with_shed(source: str, own: Collection[str]) -> str:
     """Of slimmed source. No other module uses the names in `own`."""
     module = ast.parse(source)
     classes = [node for node in module.body if isinstance(node, ast.ClassDef)]
-    functions = [
-        node for scope in (module, *classes) for node in scope.body
-        if isinstance(node, ast.FunctionDef)
-    ]  # fmt: skip
+    statements = module.body + [node for kind in classes for node in kind.body]
+    functions = [node for node in statements if isinstance(node, ast.FunctionDef)]
     lasting = _lasting(module, functions, own)
     needed = {name.id for function in lasting for name in reads(function)}
     spare = ", ".join(name for name in _globals(module) if name not in needed)
