@@ -4,7 +4,7 @@ BIN := .venv/bin
 STUBS := .venv/stubs
 READY := .venv/ready
 
-.PHONY: demo test lint format mutants wear station-benchmark
+.PHONY: demo test lint format mutants wear boards station-benchmark
 
 demo: $(READY)
 	$(BIN)/ucardio demo
@@ -27,6 +27,10 @@ mutants: $(READY)
 # About 25 minutes: two simulated weeks, and mitdb through the packed log.
 wear: $(READY)
 	$(BIN)/pytest -s tests/firmware/check_wear.py
+
+# About 20 minutes: every board with every part, which rewrites the manual's table, and more.
+boards: $(READY)
+	$(BIN)/pytest -s tests/firmware/check_boards.py
 
 # About 5 minutes: how many terminals does one station hold?
 station-benchmark: $(READY)
