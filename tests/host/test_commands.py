@@ -67,7 +67,8 @@ def test_conform_passes_on_a_file(ucardio, csv):
 
 def test_bench_reports_a_detector_beside_its_peers(ucardio, unix):
     (row,) = json.loads(ucardio("bench", "--only", "ecg", "--json").stdout)["detectors"]
-    assert [peer["name"] for peer in row["peers"]] == ["float Pan-Tompkins", "sleepecg (C)"]
+    peers = [peer["name"] for peer in row["peers"]]
+    assert peers == ["float Pan-Tompkins", "integer front end", "sleepecg (C)"]
 
 
 def test_the_baseline_is_a_working_detector(engine):

@@ -115,9 +115,10 @@ class Listener(threading.Thread):
 
     def _join(self, first: list[Frame], data: bytes) -> None:
         """Frames that waited for a reader come first, and must not pass for the present."""
-        if not first:
+        arrived = self.recorder.parser.feed(data, final=not self.connected)
+        if arrived and not first:
             self._heard_s = time.monotonic()
-        first += self.recorder.parser.feed(data, final=not self.connected)
+        first += arrived
         if first and (self.silent_s > _JOINING_S or not self.connected):
             self._first = None
             self.recorder.take(without_backlog(first))
