@@ -26,6 +26,8 @@ _CHANGED = const(230)
 _P_WAVE_DROP = const(36)  # under their usual likeness
 _QRS_DROP = const(12)
 
+_LONGEST_MEMORY = const(3)  # a beat moves the usual ventricular waves by 1 / 2**memory
+
 # Intervals, as parts of the period
 _HASTY_25THS = const(24)
 _EARLY_8THS = const(7)
@@ -70,7 +72,7 @@ class Waves:
         bind(self, "examine")
 
     def reset(self) -> None:
-        self._known = False
+        self._memory = 0  # 0 until a beat is known; then it grows, as the first may lie on a slope
         self._usual_p_q8 = self.p_wave = 0
         self._usual_qrs_q8 = _CHANGED
 
@@ -85,8 +87,8 @@ class Waves:
         _outline(ring, end, at_ms + _ATRIAL_MS, values, _ATRIAL, _SLOPE_STEPS, atrial)
         _outline(ring, end, at_ms + _VENTRICULAR_MS, values, _VENTRICULAR, 0, ventricular)
         odd = flags & ODD_SHAPE
-        if not self._known:
-            self._known = not odd
+        if not (memory := self._memory):
+            self._memory = 0 if odd else 1
             blend(self._usual_atrial, atrial, _ATRIAL, 0)
             blend(self._usual_ventricular, ventricular, _VENTRICULAR, 0)
             return flags
@@ -104,7 +106,8 @@ class Waves:
             flags |= PREMATURE
         if not (odd or early):
             blend(self._usual_atrial, atrial, _ATRIAL, 2)
-            blend(self._usual_ventricular, ventricular, _VENTRICULAR, 3)
+            blend(self._usual_ventricular, ventricular, _VENTRICULAR, memory)
+            self._memory = memory + (memory < _LONGEST_MEMORY)
             self._usual_p_q8 += (p_q8 - self._usual_p_q8) >> 3
             self._usual_qrs_q8 += (qrs_q8 - self._usual_qrs_q8) >> 3
         if not flags & ODD_SHAPE:

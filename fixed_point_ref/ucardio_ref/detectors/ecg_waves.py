@@ -26,6 +26,7 @@ class Waves:
     def __init__(self) -> None:
         self._atrial = self._ventricular = np.zeros(0, np.int64)
         self._usual_p_q8, self._usual_qrs_q8 = 0, CHANGED
+        self._beats = 0  # in the usual waves, after the first
 
     def examine(
         self, trace: Trace, time_ms: int, flags: int, interval_ms: int, period_ms: int
@@ -54,7 +55,9 @@ class Waves:
             flags |= Flag.PREMATURE
         if not (odd or early):
             self._atrial = blend(self._atrial, atrial, 2)
-            self._ventricular = blend(self._ventricular, ventricular, 3)
+            # The first beat may lie on a slope, so the next count for a half and a quarter.
+            self._beats += 1
+            self._ventricular = blend(self._ventricular, ventricular, min(self._beats, 3))
             self._usual_p_q8 += (p_q8 - self._usual_p_q8) // 8
             self._usual_qrs_q8 += (qrs_q8 - self._usual_qrs_q8) // 8
         return flags, 0 if flags & Flag.ODD_SHAPE else max(1, NO_LIKENESS + p_q8)
