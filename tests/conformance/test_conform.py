@@ -2,6 +2,7 @@ import shutil
 
 import pytest
 
+from ucardio_host.analysis.conformance import decisions
 from ucardio_host.analysis.conformance.compare import built_in_cases, first_difference
 from ucardio_host.common.paths import DEVICE_SOURCES
 from ucardio_host.engines import Unix
@@ -66,3 +67,9 @@ def test_the_emulated_pico_is_bit_exact(pico_image):
 
     with Emulator() as pico:
         assert first_difference(pico, CASES["intervals, with pauses"]) is None
+
+
+def test_the_built_in_cases_take_every_decision_both_ways(unix):
+    conditions, excused = decisions.measure(), decisions.unreachable()
+    assert len(conditions) > 1000
+    assert [str(c) for c in conditions if not c.both_ways and c.name not in excused] == []

@@ -16,7 +16,6 @@ _ERRATIC_S = 12
 
 _REFUSAL = "only a window that is refused fails this, and a case has to run"
 UNREACHABLE = {
-    "alternans.take: event[KIND] == UNREADABLE": "a beat finder emits no third kind of event",
     "alternans_spectrum._own_pulse: 2 <= len(parts) <= 32": _REFUSAL,
     "alternans_spectrum._own_pulse: "
     "all((len(part) < 4 and part.isdigit() for part in parts))": _REFUSAL,
@@ -101,6 +100,9 @@ def _extreme(
 
 def cases() -> Iterator[Case]:
     yield _case("alternans", _patient(rhythm.ectopic(33, bpm=100, every=20), 250))
+    hurried = ecg.waveform(rhythm.normal(20, bpm=150, sinus_arrhythmia=0.01), 100)
+    hurried[600:1400] = np.nan
+    yield _case("alternans, overdue", ecg_input(hurried, 100), block_beats=8, emd=True, delays=8)
     steady = _patient(rhythm.normal(15, bpm=90), 125)
     yield _case(
         "alternans, EMD", steady, block_beats=12, emd=True, purity_percent=40, window="hann"
