@@ -17,7 +17,8 @@ def describe_beats(findings: Findings) -> Result:
             "quality": beat.quality,
             "flags": [name for flag, name in _FLAG_NAMES if beat.flags & flag],
         }
-        for beat in beats_in(findings.events)
+        for event in findings.events  # one at a time, as there may be millions
+        for beat in beats_in([event])
     ]
     gaps = describe_gaps(findings)
     if not beats and not gaps:
