@@ -34,7 +34,6 @@ _BASELINES = ("pan_tompkins", "front_end")
 _BUFFER_FRAMES = const(4096)
 _OUTPUT_WORDS = const(1024)
 _STREAMS_A_DETECTOR = const(64)
-_REHEARSAL_START_MS = const(7_654_321)
 
 
 class _File:
@@ -211,11 +210,10 @@ def _construct(name: str, rate_mhz: int, settings: "dict[str, Any]") -> "Detecto
 
 
 def _rehearse(job: "dict[str, Any]", pipeline: "Pipeline") -> None:
-    """Stop in mid-signal with no flush, which leaves `reset` the most to forget."""
+    """Play to the detectors as they were constructed, and leave `reset` the most to forget."""
     source = _File("input.bin", "rb", False)
     player = _Player(dict(job, progress=False, locked=True), source)
     player.connect(pipeline)
-    pipeline.reset(_REHEARSAL_START_MS)
     player.feed_all(pipeline)
     source.file.close()
 
