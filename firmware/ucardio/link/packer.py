@@ -53,7 +53,7 @@ _STATE_WORDS = const(_OF_EVENTS + 8 * 2 * 11)
 _LONGEST_UNARY = const(8)
 _LARGEST = const(0x0FFFFFFF)  # so that a change, with its sign, is a small integer
 _QUALITY_STEP = const(10)
-_QUALITY_SLACK = const(25)
+_QUALITY_SLACK = const(35)
 _QUIET_MS = const(3000)
 
 
@@ -218,7 +218,9 @@ class Packer:
 
     def _mark(self, flags: int, quality: int) -> None:
         """Beats have the flags and quality that were last given."""
-        if flags != self._flags or abs(quality - self._quality) > _QUALITY_SLACK:
+        if abs(quality - self._quality) <= _QUALITY_SLACK:
+            quality = self._quality
+        if flags != self._flags or quality != self._quality:
             steps = (quality + _QUALITY_STEP // 2) // _QUALITY_STEP
             self._flags, self._quality = flags, steps * _QUALITY_STEP
             self._record(_MARKS)
