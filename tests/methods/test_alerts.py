@@ -1,3 +1,5 @@
+import json
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -125,8 +127,9 @@ def test_any_intervals_are_bit_exact(each_engine, seed, blocks):
     assert_conforms(each_engine, rr_input(np.concatenate(runs)).source, detectors, blocks)
 
 
-def test_sustained_fibrillation_is_alerted_about_once(unix, data):
-    summary = EVALUATION.run(Trial(data / "afdb", unix)).summary
+def test_sustained_fibrillation_is_alerted_about_once(ucardio, unix, data):
+    printed = ucardio("evaluate", data / "afdb", "--method", "alerts", "--json").stdout
+    summary = json.loads(printed)["alerts"]["summary"]
     assert summary["alerted_percent"] >= 98
     assert max(summary["alerts_an_episode"], summary["all_alerts_an_episode"]) <= 1.3
 

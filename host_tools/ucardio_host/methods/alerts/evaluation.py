@@ -48,7 +48,7 @@ def _episodes(header: Path, first_s: float, duration_s: float) -> Spans:
     for time_s, note in zip(*_marks(header, "atr"), strict=True):
         if note.startswith("(") and note.startswith(_FIBRILLATION) != going:
             going = not going
-            at_s = time_s - first_s
+            at_s = float(time_s) - first_s
             spans.append((at_s, duration_s) if going else (spans.pop()[0], at_s))
     return spans
 
