@@ -114,3 +114,31 @@ def test_the_summary_gives_days_of_log_and_warns_of_fat():
 def test_a_pair_that_a_board_cannot_have_is_refused_with_the_reason():
     with pytest.raises(UserError, match="no I2S"):
         pairs.accepted(XIAO, "microphone")
+
+
+@pytest.mark.parametrize(
+    "sensors",
+    [
+        {
+            "max30003": {
+                "detectors": {"hrv": {}, "fibrillation": {}, "alternans": {}, "overlap": {}}
+            }
+        },
+        {
+            "max30003": {
+                "detectors": {"hrv": {}, "alternans": {}, "overlap": {"keep_intervals": 2000}}
+            },
+            "adxl355": {"detectors": {"fibrillation": {}}},
+            "microphone": {"detectors": {}, "pio": True},
+            "max30102": {},
+        },
+    ],
+    ids=["one signal", "four signals"],
+)
+def test_the_largest_released_settings_still_go_on_a_pico(sensors):
+    fitted = as_much_as_fits("pico", {"sensors": sensors, "usb": {"raw": False}})
+    assert require_room(fitted).heap_kb < 212
+    for part, sensor in sensors.items():
+        assert set(sensor.get("detectors", ())) <= set(
+            fitted.settings["sensors"][part]["detectors"]
+        )

@@ -63,7 +63,7 @@ def as_much_as_fits(board: str, settings: Path | Settings | None = None) -> Conf
         return whole
     given = given_settings(whole.board, settings)
     dropped = sorted((e for e in _extras(whole) if _is_implied(e, given)), key=lambda e: e.worth)
-    if not ((least := _without(whole, dropped)) and room_for(least).fits):
+    if not ((least := _without(whole, dropped)) and room_for(least).may_start):
         return whole
     for extra in list(dropped):
         others = [other for other in dropped if other != extra]
@@ -74,7 +74,7 @@ def as_much_as_fits(board: str, settings: Path | Settings | None = None) -> Conf
 
 def require_room(configuration: Configuration) -> Room:
     room = room_for(configuration)
-    if room.fits:
+    if room.may_start:
         return room
     board = configuration.board
     if room.heap_short_kb:
@@ -130,6 +130,9 @@ def _is_implied(extra: Extra, given: Settings) -> bool:
     """Whether it is on only because that is the default."""
     if extra.switch:
         return extra.switch not in given
+    if extra.stage:
+        named = given["sensors"][extra.part].get("detectors", {})
+        return extra.stage not in named.get(extra.detector, {})
     return bool(extra.detector) and "detectors" not in given["sensors"][extra.part]
 
 

@@ -12,13 +12,14 @@ from ucardio_host.device.configuration import Configuration, rules
 from ucardio_host.device.contents import MANIFEST, sha256, tree
 
 _TIGHT_HEAP_KB = 210  # under which the firmware collects its garbage often while it loads
+_LEAST_WORKING_KB = 20  # beside which every sensor at once starts on a Pico
 _SMALLEST_LOG_KB = 8
 _FAT_TABLES_KB = 17  # with the root folder
 _FAT_OWN_FILES_KB = 5  # that a new board has
 _FAT_ENTRY_BYTES = 96  # of a file with a long name
 _LITTLEFS_LINKS_BYTES = 8  # in a block of a file, on average
 _INLINE_BYTES, _RP2_INLINE_BYTES = 128, 512  # a file this small is kept in its folder's blocks
-_PACKED_KB_A_DAY = 147  # of one sensor's beats: 75 a minute, of 1.39 bytes each
+_PACKED_KB_A_DAY = 156  # of one sensor's beats: 75 a minute, of 1.48 bytes each
 _BEATS_SHARE = 7 / 8  # of a packed log: the rest is kept for alerts and their strips
 _EVENT_BYTES_A_SECOND = 60  # in a raw log
 
@@ -45,6 +46,13 @@ class Room:
     @property
     def fits(self) -> bool:
         return not (self.heap_short_kb or self.disk_short_kb)
+
+    @property
+    def may_start(self) -> bool:
+        """With no margin for the worst start. `flash` then hears from the board whether it did."""
+        has_kb = self.configuration.board["heap_kb"]
+        is_near = has_kb >= _TIGHT_HEAP_KB and self.heap_kb + _LEAST_WORKING_KB <= has_kb
+        return self.fits or (is_near and not self.disk_short_kb)
 
     @property
     def logs_to_flash(self) -> bool:
