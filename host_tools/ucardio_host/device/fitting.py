@@ -59,7 +59,7 @@ class Extra:
 def as_much_as_fits(board: str, settings: Path | Settings | None = None) -> Configuration:
     """What the settings name is kept, so the result may still not fit: see `require_room`."""
     whole = configure(board, settings)
-    if room_for(whole).fits:
+    if room_for(whole).may_start:
         return whole
     given = given_settings(whole.board, settings)
     dropped = sorted((e for e in _extras(whole) if _is_implied(e, given)), key=lambda e: e.worth)
