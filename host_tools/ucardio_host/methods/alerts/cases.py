@@ -66,7 +66,9 @@ def _dangers() -> Iterator[Case]:
     heart = rhythm.normal(80, 100)
     values = alternans.added(ecg.waveform(heart, 100), 100, heart.times_s[:-16], 100)
     detectors = {"ecg": {}, "alternans": {"block_beats": 16}, "alerts": {}}
-    yield Case("alerts, alternans", ecg_input(values, 100).source, detectors)
+    source = ecg_input(values, 100).source
+    yield Case("alerts, alternans", source, detectors)
+    yield Case("alerts, more blocks", source, {**detectors, "alerts": {"alternans_blocks": 7}})
 
 
 def bench(slow: bool) -> Case:
